@@ -1,0 +1,1 @@
+"""Everything that knows MNE: surfaces, channels, source spaces, the Forward."""

@@ -1,0 +1,1 @@
+"""From triangle meshes to curved patches. Arrays only, in metres."""

@@ -1,0 +1,90 @@
+"""A triangle mesh and the questions that one asks of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import igl
+import numpy as np
+
+from ..support.arrays import Array, dot, norm
+
+
+class Foot(NamedTuple):
+    """The points of a mesh that lie closest to some query points."""
+
+    distance: Array
+    triangle: Array
+    point: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Flat triangles.
+
+    Attributes
+    ----------
+    rr : array of float64, shape (n_vertices, 3)
+        Positions in metres.
+    tris : array of int64, shape (n_triangles, 3)
+        Corners, anticlockwise from outside.
+    name : str
+        What messages call the surface, such as "inner skull".
+    """
+
+    rr: Array
+    tris: Array
+    name: str = "surface"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The search tree does not pickle, and is quick to build again.
+        return Mesh, (self.rr, self.tris, self.name)
+
+    @cached_property
+    def area_vectors(self) -> Array:
+        """Each triangle's normal times its area, shape (n_triangles, 3)."""
+        a, b, c = self.rr[self.tris.T]
+        return np.cross(b - a, c - a) / 2
+
+    @cached_property
+    def area(self) -> float:
+        """The whole area."""
+        return float(norm(self.area_vectors).sum())
+
+    @cached_property
+    def volume(self) -> float:
+        """The enclosed volume, negative if the triangles face inward."""
+        corner = self.rr[self.tris[:, 0]] - self.rr.mean(axis=0)
+        return float(dot(corner, self.area_vectors).sum() / 3)
+
+    @property
+    def radius(self) -> float:
+        """The radius of a ball of equal volume: the scale of every tolerance."""
+        return float(np.cbrt(abs(self.volume) * 3 / (4 * np.pi)))
+
+    @cached_property
+    def _tree(self) -> Any:
+        tree = igl.AABB()
+        tree.init(self.rr, self.tris)
+        return tree
+
+    def closest(self, points: Array) -> Foot:
+        """Find the closest point of the mesh for each of `points`, shape (n, 3)."""
+        points = np.ascontiguousarray(points, dtype=float)
+        squared, triangle, foot = self._tree.squared_distance(
+            self.rr, self.tris, points
+        )
+        return Foot(np.sqrt(squared), triangle, foot)
+
+    def contains(self, points: Array) -> Array:
+        """Tell which of `points`, shape (n, 3), the mesh winds around once."""
+        if not len(points):
+            return np.zeros(0, bool)
+        centre = self.rr.mean(axis=0)
+        rr, points = (self.rr - centre) / self.radius, (points - centre) / self.radius
+        winding = igl.fast_winding_number(rr, self.tris, np.ascontiguousarray(points))
+        # The fast sum has single precision, which does not decide on the surface.
+        unsure = ~(np.abs(winding - np.round(winding)) < 0.05)
+        if unsure.any():
+            winding[unsure] = igl.winding_number(rr, self.tris, points[unsure])
+        return np.abs(winding - 1) < 0.25

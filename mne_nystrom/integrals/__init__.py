@@ -1,0 +1,1 @@
+"""Bases on curved patches, and the layer potentials of those bases."""

@@ -1,0 +1,1 @@
+"""From a factored head and its sensors to a lead field."""

@@ -1,0 +1,1 @@
+"""Threads, memory, compilation and dense algebra; nothing here knows a head."""
