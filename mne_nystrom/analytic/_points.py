@@ -10,11 +10,11 @@ from ..support.arrays import Array, dot, unit
 from ._checks import as_finite, as_integer
 
 _GOLDEN_RATIO = (1 + np.sqrt(5)) / 2
-# The largest random step, over the mean spacing: enough to break the lattice,
+# Each point's random step, over the mean spacing: enough to break the lattice,
 # too little for two points to meet.
-_JITTER = 0.35
+_JITTER = 0.25
 # Spacing varies by (1 + _CROWDING) / (1 - _CROWDING) from one side to the other.
-_CROWDING = 0.2
+_CROWDING = 0.1
 
 
 def sphere_points(n: int, radius: float = 1.0) -> Array:
