@@ -1,0 +1,46 @@
+"""GIFTI surfaces."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ..support.arrays import Array
+
+_SCANNER_SPACE = 1  # NIFTI_XFORM_SCANNER_ANAT
+
+
+def read_gifti(path: Path) -> tuple[Array, Array]:
+    """Read the stored coordinates; as for FreeSurfer, no transform is applied."""
+    from nibabel.gifti import GiftiImage
+
+    try:
+        with path.open("rb") as file:
+            image = GiftiImage.from_stream(file)
+        points = image.get_arrays_from_intent("NIFTI_INTENT_POINTSET")
+        triangles = image.get_arrays_from_intent("NIFTI_INTENT_TRIANGLE")
+    except (PermissionError, MemoryError):
+        raise
+    except Exception as error:  # XML, base 64 and zlib each fail in their own way
+        raise ValueError(
+            f"{path}: the file is truncated or damaged ({error})."
+        ) from error
+    if len(points) != 1 or len(triangles) != 1:
+        raise ValueError(
+            f"{path}: a surface has one array of points and one of triangles, but "
+            f"this file has {len(points)} and {len(triangles)}."
+        )
+    if _is_off_centre(points[0]):
+        warnings.warn(
+            f"{path} is in scanner coordinates, which are used as they are. A trans "
+            "or source space made with FreeSurfer's surfaces will not match them.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return points[0].data, triangles[0].data
+
+
+def _is_off_centre(points: Any) -> bool:
+    """Tell whether the file says that its frame is not FreeSurfer's surface frame."""
+    in_scanner = getattr(points.coordsys, "dataspace", None) == _SCANNER_SPACE
+    centre = (points.meta.get(f"VolGeomC_{axis}") or 0 for axis in "RAS")
+    return in_scanner and any(float(value) for value in centre)

@@ -1,0 +1,87 @@
+"""Stanford's Polygon File Format, as text or binary."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from ..support.arrays import Array
+from .library import load, load_polygons
+from .text import Row, Rows, decode
+
+
+class _Element(NamedTuple):
+    header: Row
+    properties: list[Row]
+
+
+def read_ply(path: Path) -> tuple[Array, Array]:
+    """Read the vertex and face elements."""
+    data = path.read_bytes()
+    end = re.search(rb"^end_header[ \t]*\r?\n", data, re.M)
+    if end and re.search(rb"^format\s+binary", data[: end.start()], re.M):
+        rows = Rows(path, decode(data[: end.end()]))
+        n_faces = _read_header(rows)["face"].header.whole(2)
+        kept = (row.words for row in rows.all if not _is_remark(row))
+        header = "".join(" ".join(words) + "\n" for words in kept)
+        return load(path, header.encode() + data[end.end() :], "ply", n_faces)
+
+    rows = Rows(path, decode(data))
+    elements = _read_header(rows)
+    blocks = {
+        name: rows.block(element.header, 2, f"{name} lines")
+        for name, element in elements.items()
+    }
+    rows.finish()
+    vertex, face = elements["vertex"], elements["face"]
+    axes = [_position(vertex, axis) for axis in "xyz"]
+    corners = _position(face, "vertex_indices", "vertex_index")
+    rr = []
+    for row in blocks["vertex"]:
+        starts = _starts(row, vertex)
+        rr.append([row.real(starts[k]) for k in axes])
+    faces = [
+        row.polygon(_starts(row, face)[corners], len(rr)) for row in blocks["face"]
+    ]
+    return load_polygons(path, rr, faces)
+
+
+def _is_remark(row: Row) -> bool:
+    return row.words[0] in ("comment", "obj_info")
+
+
+def _read_header(rows: Rows) -> dict[str, _Element]:
+    if (row := rows.one("the keyword ply")).words[0].lower() != "ply":
+        raise row.error("expected the keyword ply")
+    elements: dict[str, _Element] = {}
+    while (row := rows.one("end_header")).words != ["end_header"]:
+        if row.words[0] == "element" and len(row.words) == 3:
+            elements[row.words[1]] = latest = _Element(row, [])
+        elif row.words[0] == "property" and len(row.words) >= 3 and elements:
+            latest.properties.append(row)
+        elif row.words[0] != "format" and not _is_remark(row):
+            raise row.error("expected an element, a property or end_header")
+    for name in ("vertex", "face"):
+        if name not in elements:
+            raise row.error(f"the header has no {name} element")
+    return elements
+
+
+def _position(element: _Element, *names: str) -> int:
+    for k, row in enumerate(element.properties):
+        if row.words[-1] in names:
+            return k
+    raise element.header.error(f"this element has no property {names[0]}")
+
+
+def _starts(row: Row, element: _Element) -> list[int]:
+    """Find the word at which each property begins."""
+    starts = [0]
+    for each in element.properties:
+        items = max(row.whole(starts[-1]), 0) if each.words[1] == "list" else 0
+        starts.append(starts[-1] + 1 + items)
+    if starts[-1] != len(row.words):
+        raise row.error(
+            f"{len(row.words)} values, where a {element.header.words[1]} has "
+            f"{starts[-1]}; the file is truncated or a count is wrong"
+        )
+    return starts

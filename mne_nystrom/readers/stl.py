@@ -1,0 +1,46 @@
+"""STL, as text or binary."""
+
+from pathlib import Path
+
+from ..support.arrays import Array
+from .library import load, load_polygons
+from .text import Rows, decode
+
+_HEADER_BYTES, _FACET_BYTES = 84, 50
+_FACET = ("facet", "outer", "vertex", "vertex", "vertex", "endloop", "endfacet")
+
+
+def read_stl(path: Path) -> tuple[Array, Array]:
+    """Read loose triangles: the format repeats a vertex for each one that uses it."""
+    data = path.read_bytes()
+    count = int.from_bytes(data[_HEADER_BYTES - 4 : _HEADER_BYTES], "little")
+    size = _HEADER_BYTES + _FACET_BYTES * count
+    # Binary files may begin with "solid" too, so their length is the better sign.
+    if len(data) == size:
+        return load(path, data, "stl", count)
+    text = decode(data)
+    if "\0" in text:
+        raise ValueError(
+            f"{path}: {count} triangles are announced, which take {size} bytes, but "
+            f"the file has {len(data)}; it is truncated or the count is wrong."
+        )
+    rr = _read_corners(Rows(path, text))
+    return load_polygons(path, rr, [range(k, k + 3) for k in range(0, len(rr), 3)])
+
+
+def _read_corners(rows: Rows) -> list[list[float]]:
+    corners, step = [], 0
+    for row in rows.all:
+        keyword = row.words[0].lower()
+        if step == 0 and keyword in ("solid", "endsolid"):
+            continue
+        if keyword != _FACET[step]:
+            raise row.error(f"expected {_FACET[step]!r}, found {row.words[0][:40]!r}")
+        if keyword == "vertex":
+            corners.append(row.point(1))
+            if len(row.words) > 4:
+                raise row.error("a vertex has more than three coordinates")
+        step = (step + 1) % len(_FACET)
+    if rows.all[-1].words[0].lower() != "endsolid":
+        raise rows.all[-1].error("the file is truncated; endsolid should follow")
+    return corners
