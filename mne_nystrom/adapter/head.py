@@ -1,13 +1,15 @@
 """From whatever MNE calls a BEM to clean, checked, nested meshes."""
 
-import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import mne
 import numpy as np
+from mne.utils import logger, warn
 
 from ..geometry.mesh import Mesh
+from ..geometry.nesting import Layer, inspect_layers
+from .given import Given, gather
 
 
 @dataclass(frozen=True)
@@ -18,35 +20,97 @@ class Head:
     conductivity: tuple[float, ...]
 
 
+def load_head(bem: Any, conductivity: Any = None) -> Head:
+    """Read, repair, order and check the surfaces of a BEM.
+
+    Parameters
+    ----------
+    bem : path-like | list of dict | dict | ConductorModel
+        MNE's surfaces in any order, in metres in the MRI frame. They are not changed.
+    conductivity : float | sequence of float | None
+        Inner to outer, in S/m; None takes the surfaces' own.
+
+    Returns
+    -------
+    head : Head
+        Closed, manifold, outward-wound copies that neither cross nor touch.
+    """
+    given = gather(bem)
+    for surface in given:
+        if not surface.from_mne:
+            raise TypeError(
+                f"bem must hold MNE's BEM surfaces, but {surface.origin} is a bare "
+                "mesh. Pass it through mne_nystrom.make_head_model first."
+            )
+    return assemble_head(given, conductivity)
+
+
+def assemble_head(given: Sequence[Given], conductivity: Any) -> Head:
+    """Make a head of surfaces in metres, logging repairs and raising on faults."""
+    if conductivity is not None:
+        conductivity = check_conductivity(conductivity, len(given))
+    layers = inspect_layers([surface.mesh for surface in given])
+    ordered = [given[layer.index] for layer in layers]
+    _report(layers, ordered)
+    if conductivity is None:
+        conductivity = _own_conductivity(ordered)
+    return Head(tuple(layer.mesh for layer in layers), conductivity)
+
+
 def check_conductivity(conductivity: Any, n_layers: int) -> tuple[float, ...]:
     """Return one finite, positive number for each layer, or raise."""
-    values = np.atleast_1d(np.asarray(conductivity, float))
-    if values.shape != (n_layers,) or not np.all(np.isfinite(values) & (values > 0)):
-        raise ValueError(f"conductivity must be {n_layers} finite, positive values.")
-    return tuple(values.tolist())
-
-
-def load_head(bem: Any, conductivity: Any = None) -> Head:
-    """Read and order the surfaces of a BEM."""
-    if isinstance(bem, str | os.PathLike):
-        bem = mne.read_bem_surfaces(bem, verbose=False)
-    elif isinstance(bem, mne.bem.ConductorModel):
-        if bem["is_sphere"]:
-            raise ValueError("Use mne.make_forward_solution for a sphere model.")
-        bem = bem["surfs"]
-    elif isinstance(bem, dict):
-        bem = [bem]
-    bem = sorted(bem, key=lambda s: abs(Mesh(s["rr"], s["tris"]).volume))
-    names = ["inner skull", "outer skull", "scalp"]
-    names = ["brain"] * (len(bem) - 3) + names
-    meshes = tuple(
-        Mesh(
-            np.array(s["rr"], float, order="C"),
-            np.array(s["tris"], np.int64, order="C"),
-            name,
+    try:
+        values = np.atleast_1d(conductivity)
+    except ValueError:  # ragged
+        values = np.array([None])
+    if values.dtype.kind not in "iuf":
+        raise TypeError(f"conductivity must be numbers in S/m, got {conductivity!r}.")
+    if values.shape != (n_layers,):
+        raise ValueError(
+            f"conductivity needs one value for each layer, inner to outer, and this "
+            f"head has {n_layers}; got {values.tolist()}."
         )
-        for s, name in zip(bem, names, strict=False)
-    )
-    if conductivity is None:
-        conductivity = [s["sigma"] for s in bem]
-    return Head(meshes, check_conductivity(conductivity, len(meshes)))
+    if not np.all(np.isfinite(values) & (values > 0)):
+        raise ValueError(
+            f"conductivity must be finite and positive, got {values.tolist()} S/m."
+        )
+    return tuple(float(value) for value in values)
+
+
+def _report(layers: Sequence[Layer], ordered: Sequence[Given]) -> None:
+    complaints = []
+    for layer, surface in zip(layers, ordered, strict=True):
+        name = layer.mesh.name
+        if layer.repairs:
+            logger.info(f"Repaired the {name}: {', '.join(layer.repairs)}")
+        if len(layer.folds) and not layer.faults:
+            logger.info(
+                f"The {name} has {len(layer.folds)} small fold(s), which the fit "
+                "smooths over"
+            )
+        complaints += [
+            f"{fault.describe(f'{name} ({surface.origin})')} {fault.remedy}"
+            for fault in layer.faults
+        ]
+    if complaints:
+        hint = "To see this, pass the same surfaces to mne_nystrom.viz.plot_head_model."
+        raise ValueError("\n".join([*complaints, hint]))
+
+
+def _own_conductivity(ordered: Sequence[Given]) -> tuple[float, ...]:
+    for surface in ordered:
+        if surface.sigma is None:
+            raise ValueError(
+                f'Surface {surface.origin} has no conductivity ("sigma"). Pass '
+                "conductivity=, inner to outer."
+            )
+    values = check_conductivity([surface.sigma for surface in ordered], len(ordered))
+    ids = np.array([surface.id or 0 for surface in ordered])
+    by_id = tuple(values[k] for k in np.argsort(ids, kind="stable"))
+    if ids.min() > 0 and by_id != values:
+        warn(
+            f"From the inside out, the surfaces have the ids {ids.tolist()}, which "
+            f"contradicts their nesting. Each keeps its conductivity: {list(values)} "
+            "S/m. If surfaces were mixed up, pass conductivity=, inner to outer."
+        )
+    return values
