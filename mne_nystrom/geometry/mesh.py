@@ -76,6 +76,21 @@ class Mesh:
         )
         return Foot(np.sqrt(squared), triangle, foot)
 
+    def shares(self, foot: Foot) -> Array:
+        """Return the barycentric coordinates of `foot`, shape (n, 3)."""
+        a, b, c = self.rr[self.tris[foot.triangle].T] - foot.point
+        normal = self.area_vectors[foot.triangle]
+        areas = [dot(np.cross(p, q), normal) for p, q in ((b, c), (c, a), (a, b))]
+        shares = np.maximum(np.transpose(areas), np.finfo(float).tiny)
+        return shares / shares.sum(axis=1, keepdims=True)
+
+    def sum_at_vertices(self, values: Array) -> Array:
+        """Add up `values`, shape (n_triangles, 3 or 1, k), at the corners' vertices."""
+        corners = np.broadcast_to(values, (len(self.tris), 3, values.shape[-1]))
+        columns = corners.reshape(self.tris.size, -1).T
+        sums = [np.bincount(self.tris.ravel(), c, len(self.rr)) for c in columns]
+        return np.column_stack(sums)
+
     def contains(self, points: Array) -> Array:
         """Tell which of `points`, shape (n, 3), the mesh winds around once."""
         if not len(points):

@@ -1,0 +1,84 @@
+"""The adjoint double-layer formulation (ADL). The unknown is a surface charge.
+
+With eta = xi / (sigma_j+1 - sigma_j), so that neighbouring layers may conduct alike,
+
+    on S_j:    (sigma_j + sigma_j+1) / 2  eta  -  sum_i (sigma_i+1 - sigma_i) D*_i eta
+                   =  d/dn V_inc / sigma_1
+    anywhere:  V  =  V_inc / sigma_1  +  sum_i (sigma_i+1 - sigma_i) S_i eta
+"""
+
+import numpy as np
+
+from ..integrals import operators
+from ..integrals.kernels import GRAD_DOUBLE, GRAD_SINGLE, SINGLE
+from ..integrals.transfer import Transfer
+from ..support.arrays import Array
+from ..support.workers import Workers
+from .base import Formulation, Layers, Probes, factor_system, free_potential
+
+
+class ADL(Formulation):
+    """The equation for the charge, from which the potential follows by one integral."""
+
+    matrices = 2.0
+
+    def __init__(self, layers: Layers, workers: Workers) -> None:
+        self.layers = layers
+        self.single = operators.single_layer(layers.spaces, workers)
+        self._factor(operators.adjoint_double_layer(layers.spaces, workers), workers)
+
+    def _factor(self, d: operators.Blocks, workers: Workers) -> None:
+        # No net current crosses a closed surface, so eta has zero mean on every one.
+        spaces, sigma = self.layers.spaces, [*self.layers.sigma, 0.0]
+        self.system = factor_system(d, spaces, sigma, range(len(spaces)), workers)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the matrices take."""
+        return self.system.nbytes + sum(b.nbytes for row in self.single for b in row)
+
+    def _charges(self, rows: list[Array]) -> Transfer:
+        """Read eta through `rows`."""
+        solved = [part / self.layers.sigma[0] for part in self.system.solve(rows)]
+        return Transfer.from_surfaces(self.layers.spaces, GRAD_DOUBLE, solved)
+
+    def _tested(self, rows: dict[int, Array]) -> Transfer:
+        """Read the tested potential through `rows`, keyed by surface."""
+        spaces, sigma_1 = self.layers.spaces, self.layers.sigma[0]
+        layers = [
+            jump * sum(part @ self.single[j][i] for j, part in rows.items())
+            for i, jump in enumerate(self.layers.jumps)
+        ]
+        direct = Transfer.from_surfaces(
+            [spaces[j] for j in rows], GRAD_SINGLE, [r / sigma_1 for r in rows.values()]
+        )
+        return self._charges(layers) + direct
+
+    def _scalp_mean(self, weights: Array) -> Transfer:
+        """Return the mean potential over the scalp times each of `weights`."""
+        scalp = self.layers.spaces[-1]
+        row = np.full((1, scalp.size), 1 / scalp.areas.sum(), np.float32)
+        return self._tested({len(self.single) - 1: row}).mixed(weights[:, None])
+
+    def on_surfaces(self, rows: list[Array]) -> Transfer:
+        """Read the potential on the surfaces through `rows`, one array for each."""
+        pairs = zip(self.layers.spaces, rows, strict=True)
+        tested = [s.divide_by_mass(part).astype(np.float32) for s, part in pairs]
+        total = np.hstack(rows).sum(axis=1)
+        return self._tested(dict(enumerate(tested))) + self._scalp_mean(-total)
+
+    def at_points(self, probes: Probes, workers: Workers) -> Transfer:
+        """Read the potential at points, through the integral equation."""
+        rows = [
+            jump * operators.at_points(space, SINGLE, probes.points, workers)
+            for jump, space in zip(self.layers.jumps, self.layers.spaces, strict=True)
+        ]
+        ones = np.ones(len(probes.points))
+        direct = free_potential(probes.points, ones / self.layers.sigma[0])
+        return self._charges(rows) + direct + self._scalp_mean(-ones)
+
+    def sharp_response(self, probes: Probes) -> tuple[int, int, Array]:
+        """Use eta = d/dn V_inc / (sigma_1 mean conductivity), as on a plane."""
+        inner, outer = [*self.layers.sigma, 0.0][:2]
+        factor = 2 * (outer - inner) / (outer + inner) / inner
+        return SINGLE, GRAD_DOUBLE, np.full(len(probes.points), factor)

@@ -1,0 +1,138 @@
+"""What the formulations share: the layered head, its system, and the interface."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..geometry.patches import Location
+from ..integrals.kernels import GRAD_SINGLE
+from ..integrals.operators import Blocks, add_sparse
+from ..integrals.space import Space
+from ..integrals.transfer import Direct, Transfer
+from ..support.arrays import Array
+from ..support.factored import Factored
+from ..support.workers import Workers
+
+
+@dataclass(frozen=True)
+class Layers:
+    """Nested surfaces, inner to outer.
+
+    Attributes
+    ----------
+    spaces : tuple of Space
+        The surfaces S_j and their unknowns.
+    sigma : tuple of float
+        The conductivity inside each, in S/m. It is zero outside the last.
+    skull : int
+        The number of surfaces within the skull.
+    """
+
+    spaces: tuple[Space, ...]
+    sigma: tuple[float, ...]
+    skull: int
+
+    @property
+    def jumps(self) -> list[float]:
+        """The rise in conductivity across each surface, outward."""
+        return np.diff([*self.sigma, 0.0]).tolist()
+
+    def zeros(self, n_rows: int) -> list[Array]:
+        """Return rows of zeros over each surface's unknowns."""
+        return [np.zeros((n_rows, space.size), np.float32) for space in self.spaces]
+
+    @property
+    def scalp_mean(self) -> Array:
+        """The row that averages over the outermost surface."""
+        areas = self.spaces[-1].areas
+        return (areas / areas.sum()).astype(np.float32)
+
+
+class Probes(NamedTuple):
+    """Points at which the potential is wanted."""
+
+    #: Shape (n, 3).
+    points: Array
+    #: The closest points on each surface.
+    feet: list[Location]
+    #: For each surface, 1 inside it, 1/2 on it and 0 outside: shape (n_surfaces, n).
+    inside: Array
+
+
+class Formulation(ABC):
+    """A factored system, which turns sensors into a `Transfer`.
+
+    Potentials have zero mean over the outermost surface.
+    """
+
+    #: How many matrices of the system's size the formulation holds at most.
+    matrices: float
+
+    @abstractmethod
+    def __init__(self, layers: Layers, workers: Workers) -> None:
+        self.layers = layers
+
+    @property
+    @abstractmethod
+    def nbytes(self) -> int:
+        """The memory that the matrices take."""
+
+    @abstractmethod
+    def on_surfaces(self, rows: list[Array]) -> Transfer:
+        """Read the potential on the surfaces through `rows`, one array for each."""
+
+    @abstractmethod
+    def at_points(self, probes: Probes, workers: Workers) -> Transfer:
+        """Read the potential at points, through the integral equation."""
+
+    @abstractmethod
+    def sharp_response(self, probes: Probes) -> tuple[int, int, Array]:
+        """Say how the probes see a field too sharp for the innermost patches.
+
+        To such a field the surface is a plane, where the unknown is a multiple of the
+        dipole's own field. Returns the kernel from that surface to the probes, the
+        kernel from the dipole to that surface, and each probe's factor.
+        """
+
+    def at_electrodes(self, probes: Probes, workers: Workers) -> Transfer:
+        """Read the potential at points that lie on the outermost surface."""
+        return self.at_points(probes, workers)
+
+
+def factor_system(
+    operator: Blocks,
+    spaces: Sequence[Space],
+    sigma: Sequence[float],
+    anchored: Iterable[int],
+    workers: Workers,
+) -> Factored:
+    """Factor the system that all four formulations solve, overwriting `operator`.
+
+    With K the operator, and `sigma` holding one more value than there are surfaces,
+
+        (sigma_j + sigma_j+1) / 2  x_j  -  sum_i (sigma_i+1 - sigma_i) K_ji x_i.
+
+    It is singular. Adding the mean of x_j to the equations of each `anchored` surface
+    picks the solution in which that mean is zero.
+    """
+    for j, row in enumerate(operator):
+        for i, block in enumerate(row):
+            block *= np.float32(sigma[i] - sigma[i + 1])
+        add_sparse(row[j], spaces[j].mass * ((sigma[j] + sigma[j + 1]) / 2))
+    for j in anchored:
+        areas = spaces[j].areas.astype(np.float32)
+        mean = areas * np.float32(max(sigma[j : j + 2]) / areas.sum())
+        for equation, area in zip(operator[j][j], areas, strict=True):
+            equation += area * mean
+    return Factored(operator, workers)
+
+
+def free_potential(points: Array, factors: Array) -> Transfer:
+    """Return V_inc at each of `points`, times its one of `factors`."""
+    sources = np.vstack([points.T, np.zeros((3, len(points))), factors])
+    field = Direct(GRAD_SINGLE, sources, np.arange(len(points)))
+    return Transfer({field: sparse.eye_array(len(points), dtype=np.float32).tocsr()})

@@ -1,0 +1,64 @@
+"""The indirect adjoint double-layer formulation (IADL).
+
+ADL gives the current that enters the outermost layer. Two further charges, on that
+layer's surfaces a = N - 1 and b = N, carry it there with no help from V_inc:
+
+    on S_a:      -J_a / 2  +  D*_a J_a  +  D*_b J_b  =  sigma_a eta
+    on S_b:       J_b / 2  +  D*_a J_a  +  D*_b J_b  =  0
+    in layer N:  V  =  S_a J_a  +  S_b J_b
+
+In the unknowns (J_a, -J_b) this is ADL's system for conductivities 0, 1 and 0.
+Everything outside that layer, and the magnetic field, is left to ADL.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..integrals import operators
+from ..integrals.kernels import SINGLE
+from ..integrals.transfer import Transfer
+from ..support.arrays import Array
+from ..support.workers import Workers
+from .adl import ADL
+from .base import Probes, factor_system
+
+
+class IADL(ADL):
+    """ADL with a second stage for the scalp. It needs two layers or more."""
+
+    matrices = 3.0
+
+    def _factor(self, d: operators.Blocks, workers: Workers) -> None:
+        outer = [[block.copy() for block in row[-2:]] for row in d[-2:]]
+        spaces = self.layers.spaces[-2:]
+        self.outer = factor_system(outer, spaces, [0, 1, 0], [0, 1], workers)
+        super()._factor(d, workers)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the matrices take."""
+        return super().nbytes + self.outer.nbytes
+
+    def at_electrodes(self, probes: Probes, workers: Workers) -> Transfer:
+        """Read the potential at points of the outermost layer, through J."""
+        spaces = self.layers.spaces[-2:]
+        s_a, s_b = (
+            operators.at_points(space, SINGLE, probes.points, workers)
+            - on_scalp.sum(axis=0) / np.float32(spaces[1].areas.sum())
+            for space, on_scalp in zip(spaces, self.single[-1][-2:], strict=True)
+        )
+        of_flux = self.outer.solve([s_a, -s_b])[0]
+        rows = self.layers.zeros(len(probes.points))
+        rows[-2] = -self.layers.sigma[-2] * of_flux @ spaces[0].mass
+        return self._charges(rows)
+
+    def at_points(self, probes: Probes, workers: Workers) -> Transfer:
+        """Read the potential through J in the outermost layer, and by ADL below."""
+        below = (probes.inside[-2] > 0).astype(np.float32)
+        deep = super().at_points(probes, workers).mixed(sparse.diags_array(below))
+        return deep + self.at_electrodes(probes, workers).mixed(sparse.diags_array(1 - below))
+
+    def sharp_response(self, probes: Probes) -> tuple[int, int, Array]:
+        """Use ADL's response, for the probes that ADL serves."""
+        to_probe, to_surface, factors = super().sharp_response(probes)
+        return to_probe, to_surface, factors * (probes.inside[-2] > 0)

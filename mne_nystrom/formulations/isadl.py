@@ -1,0 +1,72 @@
+"""The double-layer formulation with an isolated skull (ISADL): V = V_0 + V_c.
+
+V_0 solves DL on the surfaces S_1 to S_m within the skull, with nothing outside them.
+V_c solves the whole DL system for the right-hand side
+
+    on S_j:  sigma_m+1 (D_m - delta_jm / 2) V_0
+
+in which the dipole no longer appears. Outside S_m, V_inc and the layers of V_0 cancel
+exactly, so they are never computed, and the small V_c keeps its relative accuracy.
+"""
+
+import numpy as np
+
+from ..integrals import operators
+from ..integrals.kernels import GRAD_SINGLE
+from ..integrals.transfer import Transfer
+from ..support.arrays import Array
+from ..support.workers import Workers
+from .base import Probes, factor_system, free_potential
+from .dl import DL
+
+
+class ISADL(DL):
+    """DL for any skull. It needs two layers or more."""
+
+    matrices = 1.0
+
+    def _factor(self, d: operators.Blocks, workers: Workers) -> None:
+        m, spaces, sigma = self.layers.skull, self.layers.spaces, self.layers.sigma
+        self.leak = [row[m - 1] * np.float32(sigma[m]) for row in d]
+        operators.add_sparse(self.leak[m - 1], spaces[m - 1].mass * (-sigma[m] / 2))
+        within = [[block.copy() for block in row[:m]] for row in d[:m]]
+        quiet = Workers(workers.n_jobs)
+        self.isolated = factor_system(within, spaces[:m], [*sigma[:m], 0], [m - 1], quiet)
+        super()._factor(d, workers)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the matrices take."""
+        leak = sum(block.nbytes for block in self.leak)
+        return self.system.nbytes + self.isolated.nbytes + leak
+
+    def _read(self, of_v0: list[Array], of_vc: list[Array]) -> Transfer:
+        """Add up rows over V_0, on the inner surfaces, and rows over V_c."""
+        solved = self.system.solve(self._referenced(of_vc))
+        leaked = sum(rows @ block for rows, block in zip(solved, self.leak, strict=True))
+        rows = self.isolated.solve([*of_v0[:-1], of_v0[-1] + leaked])
+        return Transfer.from_surfaces(self.layers.spaces[: len(rows)], GRAD_SINGLE, rows)
+
+    def on_surfaces(self, rows: list[Array]) -> Transfer:
+        """Read the potential on the surfaces through `rows`, one array for each."""
+        return self._read(rows[: self.layers.skull], rows)
+
+    def at_points(self, probes: Probes, workers: Workers) -> Transfer:
+        """Read the potential at points, through the integral equation."""
+        m, d = self.layers.skull, self._double_layers(probes, workers)
+        of_vc = [jump * d_i for jump, d_i in zip(self.layers.jumps, d, strict=True)]
+        within = probes.inside[m - 1] > 0
+        of_v0 = [rows * within[:, None] for rows in of_vc[:m]]
+        of_v0[-1][~within] = self.layers.sigma[m] * d[m - 1][~within]
+        transfer = self._read(of_v0, of_vc)
+        if within.any():
+            transfer += free_potential(probes.points, within / self._sigma_at(probes))
+        return transfer
+
+    def sharp_response(self, probes: Probes) -> tuple[int, int, Array]:
+        """Take V_0's share, which has cancelled, off DL's response outside S_m."""
+        to_probe, to_surface, factors = super().sharp_response(probes)
+        m = self.layers.skull
+        inner, outer = [*self.layers.sigma[:m], 0.0][:2]
+        cancelled = 2 * (outer - inner) / (outer + inner) * (probes.inside[m - 1] == 0)
+        return to_probe, to_surface, factors - cancelled / self._sigma_at(probes)

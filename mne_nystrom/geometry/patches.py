@@ -1,0 +1,121 @@
+"""A closed surface of curved triangular patches."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Array, dot, norm, unit
+from . import reference
+from .mesh import Mesh
+
+_TESSELLATION = 4
+
+
+class Location(NamedTuple):
+    """The points of a curved surface that lie closest to some query points."""
+
+    patch: Array
+    uv: Array
+    point: Array
+    normal: Array
+    #: The query point's distance, positive outside.
+    height: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """Polynomial maps from the reference triangle into space.
+
+    Attributes
+    ----------
+    tris : array of int, shape (n_patches, 3)
+        The corners' numbers, which say what patches share an edge.
+    coefficients : array, shape (n_patches, 3, n_monomials)
+        x, y and z in metres, as polynomials in u and v.
+    degree : int
+        The polynomials' degree.
+    name : str
+        What messages call the surface.
+    """
+
+    tris: Array
+    coefficients: Array
+    degree: int
+    name: str = "surface"
+
+    @classmethod
+    def through(cls, tris: Array, nodes: Array, degree: int, name: str) -> "Patches":
+        """Interpolate `nodes`, shape (n_patches, n_lattice, 3), on each lattice."""
+        basis = reference.lagrange(reference.lattice(degree), degree)
+        return cls(tris, nodes.transpose(0, 2, 1) @ basis, degree, name)
+
+    def __len__(self) -> int:
+        return len(self.tris)
+
+    @cached_property
+    def frames(self) -> Array:
+        """Coefficients of r, dr/du and dr/dv: shape (n_patches, 9, n_monomials)."""
+        frames = self.coefficients[:, None] @ reference.derivatives(self.degree)
+        return frames.reshape(len(self), 9, -1)
+
+    def positions(self, uv: Array) -> Array:
+        """Map the same points into every patch: shape (n_patches, n_points, 3)."""
+        powers = reference.monomials(uv, self.degree)
+        return powers @ self.coefficients.transpose(0, 2, 1)
+
+    def sample(self, uv: Array) -> tuple[Array, Array]:
+        """Return `positions`, and the outward normals there times the Jacobian."""
+        frames = reference.monomials(uv, self.degree) @ self.frames.transpose(0, 2, 1)
+        return frames[..., :3], np.cross(frames[..., 3:6], frames[..., 6:])
+
+    @cached_property
+    def centres(self) -> Array:
+        """The middle of each patch."""
+        return self.positions(np.full((1, 2), 1 / 3))[:, 0]
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Each patch's mean edge length."""
+        corners = self.positions(reference.lattice(1))
+        return norm(corners - np.roll(corners, 1, axis=1)).mean(axis=1)
+
+    def tessellate(self, steps: int = _TESSELLATION) -> Mesh:
+        """Cover each patch, in order, with `steps` squared flat triangles."""
+        numbers = reference.number_lattice(self.tris, steps)
+        rr = np.empty((numbers.max() + 1, 3))
+        rr[numbers] = self.positions(reference.lattice(steps))
+        tris = numbers[:, reference.lattice_triangles(steps)].reshape(-1, 3)
+        return Mesh(rr, np.ascontiguousarray(tris), self.name)
+
+    @cached_property
+    def facets(self) -> Mesh:
+        """The default tessellation, with its search tree."""
+        return self.tessellate()
+
+    def locate(self, points: Array) -> Location:
+        """Find the closest point of the surface for each of `points`, shape (n, 3)."""
+        foot = self.facets.closest(points)
+        patch, facet = np.divmod(foot.triangle, _TESSELLATION**2)
+        corners = reference.lattice_triangles(_TESSELLATION)[facet]
+        shares = self.facets.shares(foot)
+        uv = np.einsum("nc,nck->nk", shares, reference.lattice(_TESSELLATION)[corners])
+        frames = self.frames[patch]
+        # Gauss-Newton steps converge only near the surface; further off, the
+        # facet's answer is close enough.
+        near = foot.distance < 0.1 * self.sizes[patch]
+        aim = np.where(near[:, None], points, foot.point)
+        for last in (False, False, True):
+            values = np.einsum("nkm,nm->kn", frames, reference.monomials(uv, self.degree))
+            r, du, dv = values[:3].T, values[3:6].T, values[6:].T
+            normal = np.cross(du, dv)
+            if not last:
+                step = [dot(aim - r, np.cross(t, normal)) for t in (dv, -du)]
+                uv = np.maximum(uv + np.transpose(step / dot(normal, normal)), 0)
+                uv /= np.maximum(uv.sum(axis=1, keepdims=True), 1)
+        normal = unit(normal)
+        height = np.where(
+            near, dot(points - r, normal), np.copysign(foot.distance, dot(points - r, normal))
+        )
+        return Location(patch, uv, r, normal, height)

@@ -1,0 +1,154 @@
+"""Split, collapse and flip the edges of a closed mesh, keeping its topology."""
+
+import numpy as np
+
+from ..support.arrays import Array, dot, norm, unit
+from ..support.jit import kernel
+from .mesh import Mesh
+
+
+def edge_ends(tris: Array) -> tuple[Array, Array]:
+    """Return both ends of every edge of a closed mesh, each edge once."""
+    a, b = tris.ravel(), np.roll(tris, -1, axis=1).ravel()
+    return a[a < b], b[a < b]
+
+
+def _fans(mesh: Mesh) -> tuple[Array, Array]:
+    """List the triangles at each vertex: the lists' starts, and their entries."""
+    corners = mesh.tris.ravel()
+    counts = np.bincount(corners, minlength=len(mesh.rr))
+    return np.r_[0, np.cumsum(counts)], np.argsort(corners, kind="stable") // 3
+
+
+def split(mesh: Mesh, a: Array, b: Array) -> Mesh:
+    """Halve the edges from `a` to `b`, as `edge_ends` lists them."""
+    n = len(mesh.rr)
+    rr = np.vstack([mesh.rr, (mesh.rr[a] + mesh.rr[b]) / 2])
+    keys = a * len(rr) + b
+    order = np.argsort(keys)
+    tris, done = mesh.tris, []
+    while len(tris):
+        ends = np.roll(tris, -1, axis=1)
+        wanted = np.minimum(tris, ends) * len(rr) + np.maximum(tris, ends)
+        edge = order[np.searchsorted(keys, wanted, sorter=order) % len(keys)]
+        lengths = np.where(keys[edge] == wanted, norm(rr[tris] - rr[ends]), -1)
+        cut = lengths.max(axis=1) >= 0
+        done.append(tris[~cut])
+        rows, first = np.flatnonzero(cut), lengths[cut].argmax(axis=1)
+        p, q, r = (tris[rows, (first + k) % 3] for k in range(3))
+        middle = n + edge[rows, first]
+        tris = np.r_[np.c_[p, middle, r], np.c_[middle, q, r]]
+    return Mesh(rr, np.vstack(done), mesh.name)
+
+
+@kernel
+def _facing(rr: Array, a: int, b: int, c: int, normal: Array) -> float:
+    """Return the area of triangle a, b, c as seen along `normal`, times two."""
+    total = 0.0
+    for k in range(3):
+        i, j = (k + 1) % 3, (k + 2) % 3
+        total += normal[k] * (
+            (rr[b, i] - rr[a, i]) * (rr[c, j] - rr[a, j])
+            - (rr[b, j] - rr[a, j]) * (rr[c, i] - rr[a, i])
+        )
+    return total
+
+
+@kernel
+def _collapse(
+    rr: Array,
+    tris: Array,
+    starts: Array,
+    fans: Array,
+    edges: Array,
+    normals: Array,
+    limit: int,
+) -> None:
+    """Merge the ends of up to `limit` disjoint edges; dead triangles become -1.
+
+    The last row of `rr` is scratch space.
+    """
+    seen = np.zeros(len(rr), np.int64)
+    moved = np.zeros(len(rr), np.int64)
+    new = len(rr) - 1
+    for e in range(len(edges)):
+        a, b = edges[e, 0], edges[e, 1]
+        if limit == 0 or moved[a] or moved[b]:
+            continue
+        for k in range(3):
+            rr[new, k] = (rr[a, k] + rr[b, k]) / 2
+        common, turned = 0, False
+        for end in (a, b):
+            for f in range(starts[end], starts[end + 1]):
+                t = fans[f]
+                if tris[t, 0] < 0:
+                    continue
+                k = 0 if tris[t, 0] == end else 1 if tris[t, 1] == end else 2
+                p, q = tris[t, (k + 1) % 3], tris[t, (k + 2) % 3]
+                common += seen[p] == e + 1
+                seen[p] = e + 1
+                if p != a + b - end and q != a + b - end:
+                    after = _facing(rr, new, p, q, normals[e])
+                    turned |= after <= 0 < _facing(rr, end, p, q, normals[e])
+        # Any common neighbour but the two beside the edge would pinch the surface.
+        if common != 2 or turned:
+            continue
+        for f in range(starts[b], starts[b + 1]):
+            t = fans[f]
+            dead = tris[t, 0] == a or tris[t, 1] == a or tris[t, 2] == a
+            for k in range(3):
+                tris[t, k] = -1 if dead else a if tris[t, k] == b else tris[t, k]
+        for k in range(3):
+            rr[a, k] = rr[new, k]
+        moved[a] = moved[b] = 1
+        limit -= 1
+
+
+def collapse(mesh: Mesh, sizes: Array, count: int) -> tuple[Mesh, Array]:
+    """Collapse edges, shortest for their vertices' `sizes` first, to `count` triangles.
+
+    Returns the mesh and its sizes. More triangles remain if no collapse is safe.
+    """
+    share = 0.3
+    while len(mesh.tris) > count + 1:
+        a, b = edge_ends(mesh.tris)
+        order = np.argsort(norm(mesh.rr[a] - mesh.rr[b]) / (sizes[a] + sizes[b]))
+        edges = np.c_[a, b][order[: int(np.ceil(share * len(a)))]]
+        normals = mesh.sum_at_vertices(mesh.area_vectors[:, None])[edges].sum(axis=1)
+        rr, tris = np.vstack([mesh.rr, np.zeros(3)]), mesh.tris.copy()
+        _collapse(rr, tris, *_fans(mesh), edges, normals, (len(tris) - count) // 2)
+        tris = tris[tris[:, 0] >= 0]
+        if len(tris) == len(mesh.tris):
+            if share == 1:
+                break
+            share = min(2 * share, 1)
+        used = np.bincount(tris.ravel(), minlength=len(mesh.rr)) > 0
+        mesh = Mesh(rr[:-1][used], (np.cumsum(used) - 1)[tris], mesh.name)
+        sizes = sizes[used]
+    return mesh, sizes
+
+
+def flip(mesh: Mesh) -> Mesh:
+    """Flip, once and where it is safe, the edges that are not Delaunay."""
+    rr, tris, n = mesh.rr, mesh.tris.copy(), len(mesh.rr)
+    a, b, c = (np.roll(tris, -k, axis=1).ravel() for k in range(3))
+    order = np.argsort(np.minimum(a, b) * n + np.maximum(a, b))
+    one, other = order[::2], order[1::2]
+    angles = np.arccos(np.clip(dot(unit(rr[a] - rr[c]), unit(rr[b] - rr[c])), -1, 1))
+    excess = angles[one] + angles[other] - np.pi
+    wanted = np.argsort(-excess)[: np.count_nonzero(excess > 1e-3)]
+    one, other = one[wanted], other[wanted]
+    p, q, r, s = a[one], b[one], c[one], c[other]
+    left = unit(np.cross(rr[s] - rr[p], rr[r] - rr[p]))
+    right = unit(np.cross(rr[r] - rr[q], rr[s] - rr[q]))
+    old = unit(mesh.area_vectors)
+    bend = np.minimum(dot(old[one // 3], old[other // 3]), 0.7)
+    safe = (dot(left, right) >= bend) & ~np.isin(r * n + s, a * n + b)
+    touched = np.zeros(n, bool)
+    for e in np.flatnonzero(safe):
+        quad = [p[e], q[e], r[e], s[e]]
+        if not touched[quad].any():
+            touched[quad] = True
+            tris[one[e] // 3] = p[e], s[e], r[e]
+            tris[other[e] // 3] = q[e], r[e], s[e]
+    return Mesh(rr, tris, mesh.name)

@@ -1,0 +1,68 @@
+"""The smooth surface through a mesh's vertices.
+
+Over a point with barycentric coordinates l, the surface stands at the height
+
+    sum over corners i != j of  l_i l_j (1 + l_i - l_j) n_i . (r_i - r_j) / (1 + |m|)
+
+along m = sum l_i n_i. Along an edge that is the cubic with the slopes of the vertex
+normals n_i, and where the vertices lie on a sphere it is that sphere exactly.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..support.arrays import Array, dot, norm, unit
+from .mesh import Mesh
+
+# A vertex whose normal is further than this from one of its triangles' sits on a
+# crease, a fold or a voxel's corner, and its slopes mean nothing.
+_CREASE = np.cos(np.radians(40))
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothSurface:
+    """A mesh, its vertex normals, and each vertex's weight in the bulge (0 to 1)."""
+
+    mesh: Mesh
+    normals: Array
+    bulge: Array
+
+    @classmethod
+    def through(cls, mesh: Mesh) -> "SmoothSurface":
+        """Estimate the normals with Max's weights, which are exact on a sphere."""
+        corners = mesh.rr[mesh.tris]
+        edges = np.roll(corners, -1, axis=1) - corners
+        squared = np.maximum(dot(edges, edges), (1e-12 * mesh.radius) ** 2)
+        weights = 1 / (squared * np.roll(squared, 1, axis=1))
+        normals = unit(
+            mesh.sum_at_vertices(weights[..., None] * mesh.area_vectors[:, None])
+        )
+        # A sliver on a smooth surface may face anywhere, and marks no crease.
+        plump = norm(mesh.area_vectors) > 0.02 * squared.max(axis=1)
+        askew = dot(normals[mesh.tris], unit(mesh.area_vectors)[:, None]) < _CREASE
+        creased = mesh.sum_at_vertices((askew & plump[:, None])[..., None])[:, 0] > 0
+        return cls(mesh, normals, np.where(creased, 0.0, 1.0))
+
+    def flattened(self, points: Array) -> "SmoothSurface":
+        """Return the surface with its bulge halved around `points`."""
+        bulge = self.bulge.copy()
+        bulge[self.mesh.tris[self.mesh.closest(points).triangle]] /= 2
+        return SmoothSurface(self.mesh, self.normals, bulge)
+
+    def project(self, points: Array) -> Array:
+        """Return the surface's point over the mesh's closest point to each point."""
+        flat = points.reshape(-1, 3)
+        foot = self.mesh.closest(flat)
+        shares = self.mesh.shares(foot)
+        vertices = self.mesh.tris[foot.triangle]
+        corners, normals = self.mesh.rr[vertices], self.normals[vertices]
+        height = np.zeros(len(flat))
+        for turn in (1, 2):
+            others = np.roll(shares, turn, axis=1)
+            slopes = dot(normals, corners - np.roll(corners, turn, axis=1))
+            slopes *= self.bulge[vertices]
+            height += dot(shares * others * (1 + shares - others), slopes)
+        mean = np.einsum("nc,nck->nk", shares, normals)
+        lift = unit(mean) * (height / (1 + norm(mean)))[:, None]
+        return (foot.point + lift).reshape(points.shape)

@@ -1,0 +1,98 @@
+"""Sensors as linear maps of things that are quick to compute for a dipole."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..support.arrays import Array
+from .kernels import sum_points
+from .space import Space
+
+
+class Dipoles(NamedTuple):
+    """Unit dipoles along x, y and z at each of `positions`, shape (n, 3).
+
+    A surface integral is continued in a straight line to a dipole that lies on or
+    beyond the surface, from one and two `shifts` further in. Most shifts are zero.
+    """
+
+    positions: Array
+    shifts: Array
+
+
+class Field(Protocol):
+    """Some numbers that depend on a dipole."""
+
+    def __call__(self, dipoles: Dipoles) -> Array:
+        """Return the numbers: float32, shape (n_numbers, 3, n_dipoles)."""
+
+
+@dataclass(frozen=True)
+class Tested:
+    """A dipole's potential, or its normal derivative, tested on a surface."""
+
+    space: Space
+    kind: int
+
+    def __call__(self, dipoles: Dipoles) -> Array:
+        """Return one number for each unknown of the surface."""
+        positions, shifts = dipoles
+        values = self.space.test_dipoles(self.kind, positions + shifts)
+        moved = shifts.any(axis=1)
+        if moved.any():
+            deeper = self.space.test_dipoles(self.kind, (positions + 2 * shifts)[moved])
+            values[..., moved] = 2 * values[..., moved] - deeper
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Direct:
+    """A dipole's field in free space, summed over points as `sum_points` does."""
+
+    kind: int
+    sources: Array
+    rows: Array
+
+    def __call__(self, dipoles: Dipoles) -> Array:
+        """Return one number for each row."""
+        return sum_points(self.kind, self.sources, self.rows, dipoles.positions)
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """Sensor values: the sum over `terms` of a matrix, dense or sparse, times a field."""
+
+    terms: dict[Field, Any]
+
+    @classmethod
+    def from_surfaces(
+        cls, spaces: Iterable[Space], kind: int, rows: Iterable[Array]
+    ) -> "Transfer":
+        """Apply each of `rows` to a field tested on its surface."""
+        return cls({Tested(s, kind): r for s, r in zip(spaces, rows, strict=True)})
+
+    def __add__(self, other: "Transfer") -> "Transfer":
+        terms = dict(self.terms)
+        for field, matrix in other.terms.items():
+            terms[field] = terms[field] + matrix if field in terms else matrix
+        return Transfer(terms)
+
+    def mixed(self, mixing: Any) -> "Transfer":
+        """Combine the sensors by a matrix of shape (n_new, n_sensors)."""
+        return Transfer(
+            {field: (mixing @ m).astype(np.float32) for field, m in self.terms.items()}
+        )
+
+
+def apply_transfers(transfers: Iterable[Transfer], dipoles: Dipoles) -> Array:
+    """Return all sensors' values, one below the other: shape (n, 3, n_dipoles)."""
+    fields: dict[Field, Array] = {}
+    parts = []
+    for transfer in transfers:
+        for field in transfer.terms:
+            if field not in fields:
+                fields[field] = field(dipoles).reshape(-1, 3 * len(dipoles.positions))
+        parts.append(sum(m @ fields[field] for field, m in transfer.terms.items()))
+    return np.vstack(parts).reshape(-1, 3, len(dipoles.positions))

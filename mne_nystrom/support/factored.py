@@ -1,0 +1,113 @@
+"""LU factorisation of a matrix that comes in blocks, in single precision.
+
+Working a tile at a time lets Ctrl-C through between tiles, and keeps clear of the
+sizes at which OpenBLAS's threaded LU has crashed. Rows are exchanged within a tile
+only, which suits equations of the second kind; a test solve proves each result.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg.blas import sgemm
+from scipy.linalg.lapack import sgetrf, sgetrs
+
+from .arrays import Array
+from .workers import Workers
+
+#: Larger blocks are copied into tiles.
+MAX_TILE = 3000
+
+
+def _cuts(size: int) -> list[slice]:
+    edges = np.linspace(0, size, -(-size // MAX_TILE) + 1).astype(int)
+    return [slice(*pair) for pair in pairwise(edges)]
+
+
+def _subtract_product(c: Array, a: Array, b: Array) -> Array:
+    return sgemm(-1.0, a, b, beta=1.0, c=c, overwrite_c=True)
+
+
+class Factored:
+    """The factors of a square matrix A, ready to multiply rows by its inverse.
+
+    Parameters
+    ----------
+    blocks : list of lists of float32 arrays
+        A, by block row. The lists are emptied and the arrays overwritten.
+    workers : Workers
+        Told about progress. The arithmetic runs on BLAS's own threads.
+    """
+
+    def __init__(self, blocks: list[list[Array]], workers: Workers) -> None:
+        sizes = [len(row[0]) for row in blocks]
+        self._tiling = [(i, cut) for i, n in enumerate(sizes) for cut in _cuts(n)]
+        rng = np.random.default_rng(0)
+        probe = [rng.standard_normal((1, n), dtype=np.float32) for n in sizes]
+        image = [
+            sum(np.einsum("ij,jk->ik", x, row[i]) for x, row in zip(probe, blocks))  # noqa: B905
+            for i in range(len(sizes))
+        ]
+        self._tiles = self._transpose(blocks)
+        self._pivots: list[Array] = []
+        self._eliminate(workers)
+        # A weakly anchored constant may drift, and is harmless; nothing else may.
+        errors = [np.std(a - b) for a, b in zip(self.solve(image), probe, strict=True)]
+        if not np.max(errors) < 1e-2:
+            raise np.linalg.LinAlgError(
+                "The boundary element system is too ill-conditioned to solve. Check "
+                "the conductivities, and that no two surfaces nearly coincide."
+            )
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the factors take."""
+        return sum(tile.nbytes for row in self._tiles for tile in row)
+
+    def _transpose(self, blocks: list[list[Array]]) -> list[list[Array]]:
+        """Cut A's transpose into tiles, releasing each block as it is cut."""
+        tiles: list[list[Array]] = [[] for _ in self._tiling]
+        for row in blocks:
+            for i in range(len(blocks)):
+                block = row.pop(0)
+                for tile_row, (owner, columns) in zip(tiles, self._tiling, strict=True):
+                    if owner == i:
+                        tile_row += [
+                            np.asfortranarray(block[rows, columns].T)
+                            for rows in _cuts(len(block))
+                        ]
+        return tiles
+
+    def _eliminate(self, workers: Workers) -> None:
+        tiles, n = self._tiles, len(self._tiles)
+        steps = [(k, j) for k in range(n) for j in range(k, n)]
+        for k, j in workers.track(steps, len(steps), "Factoring"):
+            if j == k:
+                tiles[k][k], pivots, _ = sgetrf(tiles[k][k], overwrite_a=True)
+                self._pivots.append(pivots)
+                continue
+            tiles[k][j] = self._divide(k, tiles[k][j])
+            for i in range(k + 1, n):
+                tiles[i][j] = _subtract_product(tiles[i][j], tiles[i][k], tiles[k][j])
+
+    def _divide(self, k: int, b: Array) -> Array:
+        # SciPy shifts the pivots in place during the call, so threads can't share them.
+        return sgetrs(self._tiles[k][k], self._pivots[k].copy(), b, overwrite_b=True)[0]
+
+    def solve(self, rows: list[Array]) -> list[Array]:
+        """Return ``rows @ inv(A)``; both are split into A's block columns."""
+        x = [
+            np.array(rows[i][:, cut].T, dtype=np.float32, order="F")
+            for i, cut in self._tiling
+        ]
+        for k in range(len(x)):
+            x[k] = self._divide(k, x[k])
+            for i in range(k + 1, len(x)):
+                x[i] = _subtract_product(x[i], self._tiles[i][k], x[k])
+        for k in reversed(range(len(x))):
+            for i in range(k):
+                x[i] = _subtract_product(x[i], self._tiles[i][k], x[k])
+        owners = [owner for owner, _ in self._tiling]
+        return [
+            np.hstack([t.T for t, o in zip(x, owners, strict=True) if o == i])
+            for i in range(len(rows))
+        ]

@@ -1,0 +1,71 @@
+"""The one way in which this package goes parallel."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.spatial import KDTree
+from threadpoolctl import ThreadpoolController
+
+from .arrays import Array
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+#: Wraps the steps of a long stage, given their number and the stage's name.
+Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@dataclass(frozen=True)
+class Workers:
+    """How many workers joblib may use, and who is told about progress."""
+
+    n_jobs: int | None = None
+    progress: Progress | None = None
+
+    def track(self, steps: Iterable[Item], total: int, stage: str) -> Iterable[Item]:
+        """Report on `steps` as they are consumed."""
+        return steps if self.progress is None else self.progress(steps, total, stage)
+
+    def map(
+        self,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        stage: str,
+        *,
+        shared: bool = True,
+    ) -> Iterator[Result]:
+        """Yield `function` of each item, in order.
+
+        The order, and BLAS held to one thread, make every sum independent of the
+        number of workers. Unless `shared`, any joblib backend may do the work.
+        """
+        if len(items) == 1:
+            yield function(items[0])
+            return
+        options = dict(
+            n_jobs=self.n_jobs,
+            prefer="threads",
+            require="sharedmem" if shared else None,
+        )
+        try:
+            parallel = Parallel(return_as="generator", **options)
+        except ValueError:  # this backend cannot stream its results
+            parallel = Parallel(**options)
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            results = parallel(delayed(function)(item) for item in items)
+            yield from self.track(results, len(items), stage)
+
+
+def compact_blocks(points: Array, size: int) -> list[Array]:
+    """Split the indices of `points` into blocks of at most `size` close neighbours."""
+    order = KDTree(points, leafsize=4).indices
+    return [order[start : start + size] for start in np.arange(0, len(order), size)]
