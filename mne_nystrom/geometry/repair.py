@@ -39,7 +39,7 @@ def repair(mesh: Mesh) -> Repaired:
     even where faults remain.
     """
     rr, tris = mesh.rr, mesh.tris
-    finite = np.isfinite(rr).all(axis=1)[tris]
+    finite = np.isfinite(rr).all(axis=1).take(tris)
     if not finite.all():
         rest = _compact(rr, tris[finite.all(axis=1)])
         return Repaired(rest, [], [_non_finite(rr, tris, finite)])
@@ -47,6 +47,8 @@ def repair(mesh: Mesh) -> Repaired:
     tally = Counter({"dropped {} unused vertices": int((~_used(rr, tris)).sum())})
     tiny = RESOLUTION * width(mesh)
     sides = Sides(_without_lines(tris, tally))
+    if (sides.sharing > 2).any():  # surplus triangles would pass for seams
+        sides = _without_loose(rr, sides, tiny, tally)
     if not sides.closed:
         sides = _without_loose(rr, _weld(rr, sides, tiny, tally), tiny, tally)
     flat = _flat(rr, sides.tris, tiny)
@@ -189,7 +191,8 @@ def _flip_caps(
         sides.end, sides.tris[caps]
     )
     edges = set(map(frozenset, np.c_[sides.start, sides.end][local].tolist()))
-    tris, changed = sides.tris.copy(), set()
+    tris = sides.tris.copy()
+    changed: set[int] = set()
     for base in bases:
         cap, other = base // 3, twin[base] // 3
         middle, apex = tris[cap, base % 3 - 1], tris[other, twin[base] % 3 - 1]

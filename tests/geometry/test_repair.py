@@ -85,7 +85,7 @@ def assert_sound(mesh):
     assert mesh.volume > 0
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(60), 321, 979])
 def test_blemishes_leave_the_shape_alone(seed):
     rng = np.random.default_rng(seed)
     scale = rng.choice([0.01, 1, 1000])
