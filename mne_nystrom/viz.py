@@ -1,0 +1,241 @@
+"""Pictures of a head model."""
+
+import os
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import Transform, apply_trans, invert_transform
+
+from .adapter.given import gather
+from .adapter.head_model import METRES, choose_unit
+from .geometry.head_fit import Plan, fit_head
+from .geometry.mesh import Mesh
+from .geometry.nesting import inspect_layers
+from .geometry.repair import width
+from .geometry.section import section
+from .support.arrays import Array
+from .support.workers import Workers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = ["plot_head_model"]
+
+_PLAN = Plan(degree=4, spacing=0.3, tolerance=1e-3, growth=2.0)
+# Each view's name, the axis that it cuts, and the two that it shows.
+_VIEWS = (("Sagittal", 0, (1, 2)), ("Coronal", 1, (0, 2)), ("Axial", 2, (0, 1)))
+_SURFACE_COLOURS = ("#56b4e9", "#e69f00", "#66c2a5", "#cc79a7", "#b3b35c")
+# The style of each kind of point, and how far from a slice it counts as on it, as a
+# part of the head's width.
+_POINTS: dict[str, tuple[dict[str, Any], float]] = {
+    "sources": (dict(marker=".", s=6, color="0.45", linewidths=0), 0.02),
+    "MEG sensors": (dict(marker="s", s=12, color="#0050a0", linewidths=0), 0.08),
+    "electrodes": (dict(marker="o", s=16, color="#6a3d9a", linewidths=0), 0.06),
+    "small folds": (dict(marker="+", s=50, color="#a65628", linewidths=1.2), 0.02),
+    "faults": (dict(marker="o", s=150, color="red", fc="none", linewidths=1.5), 0.02),
+}
+
+
+@dataclass
+class _Scene:
+    """What there is to draw, in metres in the MRI frame."""
+
+    surfaces: list[Mesh]
+    fitted: list[Mesh] = field(default_factory=list)
+    points: dict[str, Array] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+
+
+def plot_head_model(
+    bem: Any,
+    *,
+    info: Any = None,
+    trans: Any = None,
+    src: Any = None,
+    unit: str = "auto",
+    at: Sequence[float] | None = None,
+    patches: bool = True,
+    show: bool = True,
+) -> "Figure":
+    """Draw three slices through a head, with its sensors, sources and faults.
+
+    Parameters
+    ----------
+    bem : path-like | list | ConductorModel
+        Whatever :func:`~mne_nystrom.make_nystrom_solution` takes as ``bem``, or
+        :func:`~mne_nystrom.make_head_model` as ``surfaces``, even if they refuse it
+        for its shape or size.
+    info : mne.Info | path-like | None
+        The MEG sensors and the electrodes to draw.
+    trans : mne.transforms.Transform | path-like | "fsaverage" | None
+        The transform between the head and MRI frames. None is the identity.
+    src : mne.SourceSpaces | path-like | None
+        The sources to draw.
+    unit : "auto" | "m" | "cm" | "mm"
+        The unit of the surfaces, as in :func:`~mne_nystrom.make_head_model`. For
+        MNE's surfaces, ``"auto"`` means metres.
+    at : sequence of 3 float | None
+        The point in which the slices meet, in mm in the MRI frame. None takes the
+        first fault, or else the middle of the innermost surface.
+    patches : bool
+        Whether to fit curved patches and draw them. A head with faults has none.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    fig : matplotlib.figure.Figure
+        The slices, in mm in the MRI frame. Sensors and faults away from a slice are
+        drawn faintly, and sources only near it.
+    """
+    import matplotlib.pyplot as plt
+
+    if at is not None and (np.shape(at) != (3,) or not np.isfinite(at).all()):
+        raise ValueError(f"at must be three finite coordinates in mm, got {at!r}.")
+    head_to_mri = _head_to_mri(trans)
+    points = {} if info is None else _sensors(info, head_to_mri)
+    if src is not None:
+        points["sources"] = _sources(src, head_to_mri)
+    scene = _inspect(bem, unit, patches)
+    scene.points |= points
+    centre = _focus(scene) if at is None else np.asarray(at, float) / 1e3
+
+    remarks = "\n".join(textwrap.fill(remark, 115) for remark in scene.remarks)
+    height = 4.0 + 0.17 * len(remarks.splitlines())
+    fig, axes = plt.subplots(1, 3, figsize=(9.5, height), layout="constrained")
+    for ax, view in zip(axes, _VIEWS, strict=True):
+        _draw_slice(ax, scene, centre, *view)
+    handles, labels = axes[0].get_legend_handles_labels()
+    fig.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
+    if remarks:
+        fig.suptitle(remarks, color="firebrick", size="medium")
+    if show and plt.get_backend().lower() != "agg":
+        plt.show()
+    return fig
+
+
+def _inspect(bem: Any, unit: str, patches: bool) -> _Scene:
+    given = gather(bem)
+    if unit == "auto" and all(surface.from_mne for surface in given):
+        unit = "m"
+    found = choose_unit(given, unit)
+    layers = inspect_layers([each.scaled(METRES[found or "mm"]).mesh for each in given])
+    scene = _Scene([layer.mesh for layer in layers])
+    if found is None:
+        scene.remarks.append("The unit is ambiguous; the numbers are drawn as mm.")
+    faults = [(layer.mesh.name, fault) for layer in layers for fault in layer.faults]
+    scene.remarks += [fault.describe(name) for name, fault in faults]
+    scene.points["small folds"] = np.vstack([layer.folds for layer in layers])
+    if faults:
+        scene.points["faults"] = np.vstack([fault.places for _, fault in faults])
+    elif patches:
+        try:
+            fits = fit_head(scene.surfaces, _PLAN, Workers())
+            scene.fitted = [fit.patches.tessellate(8) for fit in fits]
+        except ValueError as error:  # this refusal sends the user here too
+            scene.remarks.append(str(error))
+    return scene
+
+
+def _head_to_mri(trans: Any) -> Transform:
+    if trans is None:
+        return Transform("head", "mri")
+    if isinstance(trans, str) and trans == "fsaverage":
+        trans = Path(mne.__file__).parent / "data/fsaverage/fsaverage-trans.fif"
+    if isinstance(trans, str | os.PathLike):
+        if Path(trans).suffix not in (".fif", ".gz"):
+            return Transform("head", "mri", np.loadtxt(trans))
+        trans = mne.read_trans(trans)
+    head, mri = FIFF.FIFFV_COORD_HEAD, FIFF.FIFFV_COORD_MRI
+    if not isinstance(trans, Transform) or {trans["from"], trans["to"]} != {head, mri}:
+        raise ValueError("trans must be a transform between the head and MRI frames.")
+    return trans if trans["from"] == head else invert_transform(trans)
+
+
+def _sensors(info: Any, head_to_mri: Transform) -> dict[str, Array]:
+    if isinstance(info, str | os.PathLike):
+        info = mne.io.read_info(info, verbose=False)
+
+    def positions(**kinds: bool) -> Array:
+        picks = mne.pick_types(info, ref_meg=False, exclude=(), **kinds)
+        rr = np.reshape([info["chs"][k]["loc"][:3] for k in picks], (-1, 3))
+        return rr[np.isfinite(rr).all(axis=1)]
+
+    coils = positions(meg=True)
+    if len(coils):
+        if info["dev_head_t"] is None:
+            raise ValueError('MEG sensors cannot be placed without info["dev_head_t"].')
+        coils = apply_trans(info["dev_head_t"], coils)
+    electrodes = positions(eeg=True, seeg=True, ecog=True, dbs=True)
+    return {
+        "MEG sensors": apply_trans(head_to_mri, coils),
+        "electrodes": apply_trans(head_to_mri, electrodes),
+    }
+
+
+def _sources(src: Any, head_to_mri: Transform) -> Array:
+    if isinstance(src, str | os.PathLike):
+        src = mne.read_source_spaces(src, verbose=False)
+    rr = np.vstack([space["rr"][space["vertno"]] for space in src])
+    in_head = src[0]["coord_frame"] == FIFF.FIFFV_COORD_HEAD
+    return apply_trans(head_to_mri, rr) if in_head else rr
+
+
+def _focus(scene: _Scene) -> Array:
+    if len(scene.points.get("faults", ())):
+        return scene.points["faults"][0]
+    middles = (mesh.rr.mean(axis=0) for mesh in scene.surfaces if len(mesh.rr))
+    return next(middles, np.zeros(3))
+
+
+def _draw_slice(
+    ax: "Axes",
+    scene: _Scene,
+    centre: Array,
+    name: str,
+    axis: int,
+    shown: tuple[int, int],
+) -> None:
+    size = max(map(width, scene.surfaces))
+    level = centre[axis]
+
+    def draw(meshes: Sequence[Mesh], **style: Any) -> None:
+        cuts = np.vstack([section(mesh, axis, level) for mesh in meshes])
+        gaps = np.full((len(cuts), 1, 3), np.nan)
+        ax.plot(*np.hstack([cuts, gaps]).reshape(-1, 3).T[[*shown]] * 1e3, **style)
+
+    for k, mesh in enumerate(scene.surfaces):
+        colour = _SURFACE_COLOURS[k % len(_SURFACE_COLOURS)]
+        draw([mesh], color=colour, lw=2, solid_capstyle="round", label=mesh.name)
+    if scene.fitted:
+        draw(scene.fitted, color="black", lw=0.6, label="fitted patches")
+    for label, (style, reach) in _POINTS.items():
+        if not len(points := scene.points.get(label, np.zeros((0, 3)))):
+            continue
+        near = np.abs(points[:, axis] - level) <= reach * size
+        flat = points[:, shown] * 1e3
+        ax.scatter(flat[near, 0], flat[near, 1], label=label, zorder=3, **style)
+        if label != "sources":
+            ax.scatter(flat[~near, 0], flat[~near, 1], alpha=0.15, **style)
+
+    # All views get one scale, and the whole head even where the slice grazes it.
+    everything = [centre, *(mesh.rr for mesh in scene.surfaces), *scene.points.values()]
+    rr = np.vstack(everything) * 1e3
+    middle = (rr.min(axis=0) + rr.max(axis=0)) / 2
+    half = 0.54 * np.ptp(rr, axis=0).max() or 1.0
+    across, up = shown
+    ax.set(
+        title=f"{name}, {'xyz'[axis]} = {level * 1e3:.1f} mm",
+        xlabel=f"{'xyz'[across]} (mm)",
+        ylabel=f"{'xyz'[up]} (mm)",
+        xlim=(middle[across] - half, middle[across] + half),
+        ylim=(middle[up] - half, middle[up] + half),
+        aspect="equal",
+    )
