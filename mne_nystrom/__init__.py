@@ -1,3 +1,47 @@
 """Fast, accurate EEG and MEG forward solutions for MNE-Python."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "NystromSolution",
+    "analytic",
+    "estimate_forward_error",
+    "fit_dipole_nystrom",
+    "make_forward_nystrom",
+    "make_head_model",
+    "make_nystrom_solution",
+    "viz",
+]
+
+if TYPE_CHECKING:
+    from . import analytic, viz
+    from .adapter.error_map import estimate_forward_error
+    from .adapter.forward import make_forward_nystrom
+    from .adapter.head_model import make_head_model
+    from .adapter.solution import NystromSolution, make_nystrom_solution
+    from .dipole.fit import fit_dipole_nystrom
+
+# Like MNE, load a name on first use, so that importing the package costs nothing.
+_HOMES = {
+    "NystromSolution": "adapter.solution",
+    "estimate_forward_error": "adapter.error_map",
+    "fit_dipole_nystrom": "dipole.fit",
+    "make_forward_nystrom": "adapter.forward",
+    "make_head_model": "adapter.head_model",
+    "make_nystrom_solution": "adapter.solution",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    if name in __all__:
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

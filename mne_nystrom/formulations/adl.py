@@ -7,6 +7,8 @@ With eta = xi / (sigma_j+1 - sigma_j), so that neighbouring layers may conduct a
     anywhere:  V  =  V_inc / sigma_1  +  sum_i (sigma_i+1 - sigma_i) S_i eta
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..integrals import operators
@@ -20,7 +22,10 @@ from .base import Formulation, Layers, Probes, factor_system, free_potential
 class ADL(Formulation):
     """The equation for the charge, from which the potential follows by one integral."""
 
-    matrices = 2.0
+    @staticmethod
+    def n_entries(sizes: Sequence[float], skull: int) -> float:
+        """Count the system and the single layer."""
+        return 2 * sum(sizes) ** 2 + max(sizes) ** 2
 
     def __init__(self, layers: Layers, workers: Workers) -> None:
         self.layers = layers

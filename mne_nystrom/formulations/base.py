@@ -69,8 +69,10 @@ class Formulation(ABC):
     Potentials have zero mean over the outermost surface.
     """
 
-    #: How many matrices of the system's size the formulation holds at most.
-    matrices: float
+    @staticmethod
+    @abstractmethod
+    def n_entries(sizes: Sequence[float], skull: int) -> float:
+        """Return the most matrix entries held at once, given each surface's unknowns."""
 
     @abstractmethod
     def __init__(self, layers: Layers, workers: Workers) -> None:

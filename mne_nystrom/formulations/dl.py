@@ -1,8 +1,10 @@
 """The double-layer formulation (DL). The unknown is the potential V.
 
-    on S_j:      (sigma_j + sigma_j+1) / 2  V  -  sum_i (sigma_i+1 - sigma_i) D_i V  =  V_inc
-    in layer j:  sigma_j V  =  V_inc  +  sum_i (sigma_i+1 - sigma_i) D_i V
+on S_j:      (sigma_j + sigma_j+1) / 2  V  -  sum_i (sigma_i+1 - sigma_i) D_i V  =  V_inc
+in layer j:  sigma_j V  =  V_inc  +  sum_i (sigma_i+1 - sigma_i) D_i V
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,7 +19,10 @@ from .base import Formulation, Layers, Probes, factor_system, free_potential
 class DL(Formulation):
     """The plain equation, which loses accuracy behind a poorly conducting skull."""
 
-    matrices = 1.0
+    @staticmethod
+    def n_entries(sizes: Sequence[float], skull: int) -> float:
+        """Count the system's entries."""
+        return sum(sizes) ** 2
 
     def __init__(self, layers: Layers, workers: Workers) -> None:
         self.layers = layers

@@ -11,6 +11,8 @@ In the unknowns (J_a, -J_b) this is ADL's system for conductivities 0, 1 and 0.
 Everything outside that layer, and the magnetic field, is left to ADL.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -26,7 +28,10 @@ from .base import Probes, factor_system
 class IADL(ADL):
     """ADL with a second stage for the scalp. It needs two layers or more."""
 
-    matrices = 3.0
+    @staticmethod
+    def n_entries(sizes: Sequence[float], skull: int) -> float:
+        """Count ADL's matrices and the second system."""
+        return ADL.n_entries(sizes, skull) + sum(sizes[-2:]) ** 2
 
     def _factor(self, d: operators.Blocks, workers: Workers) -> None:
         outer = [[block.copy() for block in row[-2:]] for row in d[-2:]]
@@ -56,7 +61,9 @@ class IADL(ADL):
         """Read the potential through J in the outermost layer, and by ADL below."""
         below = (probes.inside[-2] > 0).astype(np.float32)
         deep = super().at_points(probes, workers).mixed(sparse.diags_array(below))
-        return deep + self.at_electrodes(probes, workers).mixed(sparse.diags_array(1 - below))
+        return deep + self.at_electrodes(probes, workers).mixed(
+            sparse.diags_array(1 - below)
+        )
 
     def sharp_response(self, probes: Probes) -> tuple[int, int, Array]:
         """Use ADL's response, for the probes that ADL serves."""

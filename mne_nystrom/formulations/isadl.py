@@ -9,6 +9,8 @@ in which the dipole no longer appears. Outside S_m, V_inc and the layers of V_0 
 exactly, so they are never computed, and the small V_c keeps its relative accuracy.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..integrals import operators
@@ -23,7 +25,10 @@ from .dl import DL
 class ISADL(DL):
     """DL for any skull. It needs two layers or more."""
 
-    matrices = 1.0
+    @staticmethod
+    def n_entries(sizes: Sequence[float], skull: int) -> float:
+        """Count the whole system, the isolated one, and the map between them."""
+        return sum(sizes) * (sum(sizes) + sizes[skull - 1]) + sum(sizes[:skull]) ** 2
 
     def _factor(self, d: operators.Blocks, workers: Workers) -> None:
         m, spaces, sigma = self.layers.skull, self.layers.spaces, self.layers.sigma
@@ -31,7 +36,9 @@ class ISADL(DL):
         operators.add_sparse(self.leak[m - 1], spaces[m - 1].mass * (-sigma[m] / 2))
         within = [[block.copy() for block in row[:m]] for row in d[:m]]
         quiet = Workers(workers.n_jobs)
-        self.isolated = factor_system(within, spaces[:m], [*sigma[:m], 0], [m - 1], quiet)
+        self.isolated = factor_system(
+            within, spaces[:m], [*sigma[:m], 0], [m - 1], quiet
+        )
         super()._factor(d, workers)
 
     @property
@@ -43,9 +50,13 @@ class ISADL(DL):
     def _read(self, of_v0: list[Array], of_vc: list[Array]) -> Transfer:
         """Add up rows over V_0, on the inner surfaces, and rows over V_c."""
         solved = self.system.solve(self._referenced(of_vc))
-        leaked = sum(rows @ block for rows, block in zip(solved, self.leak, strict=True))
+        leaked = sum(
+            rows @ block for rows, block in zip(solved, self.leak, strict=True)
+        )
         rows = self.isolated.solve([*of_v0[:-1], of_v0[-1] + leaked])
-        return Transfer.from_surfaces(self.layers.spaces[: len(rows)], GRAD_SINGLE, rows)
+        return Transfer.from_surfaces(
+            self.layers.spaces[: len(rows)], GRAD_SINGLE, rows
+        )
 
     def on_surfaces(self, rows: list[Array]) -> Transfer:
         """Read the potential on the surfaces through `rows`, one array for each."""

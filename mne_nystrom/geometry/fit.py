@@ -53,7 +53,9 @@ def _least_squares(
     for uv, weights in rules:
         tests = basis @ reference.monomials(uv, degree).T * weights
         moments = areas * (tests @ _heights(patches, surface, uv)[0])
-        sums = [np.bincount(numbers.ravel(), m.ravel()) for m in moments.transpose(2, 0, 1)]
+        sums = [
+            np.bincount(numbers.ravel(), m.ravel()) for m in moments.transpose(2, 0, 1)
+        ]
         nodes = divide(np.transpose(sums))
         patches = Patches.through(patches.tris, nodes[numbers], degree, patches.name)
     return patches
@@ -73,10 +75,16 @@ def fit_patches(layout: Mesh, surface: SmoothSurface, degree: int) -> Patches:
     """
     low = min(degree, 2)
     numbers = reference.number_lattice(layout.tris, low)
-    nodes = np.empty((numbers.max() + 1, 3))
+    nodes, normals = np.empty((2, numbers.max() + 1, 3))
     nodes[numbers] = flat_nodes(layout, low)
-    nodes = surface.project(nodes)[numbers]
-    patches = Patches.through(layout.tris, nodes, low, layout.name)
+    normals[numbers] = flat_nodes(Mesh(layout.vertex_normals, layout.tris), low)
+    normals = unit(normals)
+    # Going straight to the closest point would slide a midpoint off a ridge.
+    for _ in range(3):
+        nodes += normals * dot(surface.project(nodes) - nodes, normals)[:, None]
+    patches = Patches.through(
+        layout.tris, surface.project(nodes)[numbers], low, layout.name
+    )
     if degree == low:
         return patches
     rough = fine = reference.gauss_rule(2 * degree)
@@ -101,3 +109,18 @@ def folded(patches: Patches) -> Array:
     flat = np.cross(b - a, c - a)[:, None]
     normals = patches.sample(reference.lattice(2 * patches.degree))[1]
     return ~(dot(normals, flat) > 0.1 * dot(flat, flat)).all(axis=1)
+
+
+def unfold(patches: Patches, layout: Mesh) -> Patches:
+    """Draw folded patches towards their flat triangles until none is folded."""
+    nodes, flat = (
+        patches.positions(reference.lattice(patches.degree)),
+        flat_nodes(layout, patches.degree),
+    )
+    shares = reference.barycentric(reference.lattice(patches.degree))
+    kept = np.ones(len(layout.rr))
+    while (corners := layout.tris[folded(patches)]).size and kept[corners].any():
+        kept[corners] = np.maximum(kept[corners] - 0.25, 0)
+        blend = flat + (kept[layout.tris] @ shares.T)[..., None] * (nodes - flat)
+        patches = Patches.through(layout.tris, blend, patches.degree, patches.name)
+    return patches

@@ -29,12 +29,11 @@ class SizeField:
         """Return the wanted edge length at each of `points`."""
         parts = np.array_split(points, 1 + len(points) * len(self.anchors) // 2**20)
         return np.concatenate(
-            [(_GRADING * cdist(p, self.anchors) + self.sizes).min(axis=1) for p in parts]
+            [
+                (_GRADING * cdist(p, self.anchors) + self.sizes).min(axis=1)
+                for p in parts
+            ]
         )
-
-    def capped(self, anchors: Array, sizes: Array) -> "SizeField":
-        """Return the field with at most `sizes` at further `anchors`."""
-        return SizeField(np.vstack([self.anchors, anchors]), np.r_[self.sizes, sizes])
 
 
 def count_triangles(mesh: Mesh, sizes: Array) -> float:
@@ -53,11 +52,15 @@ def split_to(
         long = norm(mesh.rr[a] - mesh.rr[b]) > (sizes[a] + sizes[b]) / 2
         if not long.any():
             break
-        n = len(mesh.rr)
-        mesh = remesh.split(mesh, a[long], b[long])
-        mesh = _move(mesh, np.vstack([mesh.rr[:n], surface.project(mesh.rr[n:])]))
-        sizes = np.r_[sizes, size(mesh.rr[n:])]
+        mesh = _split(mesh, surface, a[long], b[long])
+        sizes = np.r_[sizes, size(mesh.rr[len(sizes) :])]
     return mesh, sizes
+
+
+def _split(mesh: Mesh, surface: SmoothSurface, a: Array, b: Array) -> Mesh:
+    n = len(mesh.rr)
+    mesh = remesh.split(mesh, a, b)
+    return _move(mesh, np.vstack([mesh.rr[:n], surface.project(mesh.rr[n:])]))
 
 
 def even_mesh(surface: SmoothSurface, count: int) -> Mesh:
@@ -90,13 +93,24 @@ def _relax(mesh: Mesh, surface: SmoothSurface, sizes: Array) -> Mesh:
     return _move(mesh, surface.project(mesh.rr + step))
 
 
-def lay_out(
-    start: Mesh, surface: SmoothSurface, field: SizeField, count: int
-) -> Mesh:
-    """Turn `start`, a finer mesh on the surface, into `count` graded triangles."""
-    mesh, sizes = remesh.collapse(start, field(start.rr), count)
+def lay_out(start: Mesh, surface: SmoothSurface, field: SizeField, count: int) -> Mesh:
+    """Turn `start`, an even mesh on the surface, into `count` graded triangles."""
+    mesh, sizes = remesh.collapse(*split_to(start, surface, field), count)
     for round_ in range(_RELAXATIONS):
         if round_ % 4 == 3:
             sizes = field(mesh.rr)
         mesh = _relax(remesh.flip(mesh), surface, sizes)
+    return mesh
+
+
+def refine(mesh: Mesh, surface: SmoothSurface, cuts: Array) -> Mesh:
+    """Halve the longest `cuts` edges of each triangle, and restore good shapes."""
+    n, ends = len(mesh.rr), np.roll(mesh.tris, -1, axis=1)
+    ranks = np.argsort(np.argsort(-norm(mesh.rr[mesh.tris] - mesh.rr[ends])))
+    keys = np.minimum(mesh.tris, ends) * n + np.maximum(mesh.tris, ends)
+    mesh = _split(mesh, surface, *np.divmod(np.unique(keys[ranks < cuts[:, None]]), n))
+    areas = np.c_[norm(mesh.area_vectors), np.ones(len(mesh.tris))]
+    sums = mesh.sum_at_vertices(areas[:, None])
+    for _ in range(_RELAXATIONS // 4):
+        mesh = _relax(remesh.flip(mesh), surface, np.sqrt(sums[:, 0] / sums[:, 1]))
     return mesh

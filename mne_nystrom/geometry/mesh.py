@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import igl
 import numpy as np
 
-from ..support.arrays import Array, dot, norm
+from ..support.arrays import Array, dot, norm, unit
 
 
 class Foot(NamedTuple):
@@ -45,6 +45,11 @@ class Mesh:
         """Each triangle's normal times its area, shape (n_triangles, 3)."""
         a, b, c = self.rr[self.tris.T]
         return np.cross(b - a, c - a) / 2
+
+    @cached_property
+    def vertex_normals(self) -> Array:
+        """Unit normals, averaged by area, shape (n_vertices, 3)."""
+        return unit(self.sum_at_vertices(self.area_vectors[:, None]))
 
     @cached_property
     def area(self) -> float:

@@ -81,6 +81,19 @@ class Patches:
         corners = self.positions(reference.lattice(1))
         return norm(corners - np.roll(corners, 1, axis=1)).mean(axis=1)
 
+    def parts(self, owners: Array, cells: Array) -> "Patches":
+        """Return parts of the patches `owners` as unconnected patches.
+
+        A row of `cells` holds a part's origin in u and v, and its signed scale.
+        """
+        lattice = reference.lattice(self.degree)
+        uv = cells[:, None, :2] + cells[:, None, 2:] * lattice
+        powers = reference.monomials(uv.reshape(-1, 2), self.degree)
+        powers = powers.reshape(len(cells), len(lattice), -1)
+        nodes = powers @ self.coefficients[owners].transpose(0, 2, 1)
+        tris = np.arange(3 * len(cells)).reshape(-1, 3)
+        return Patches.through(tris, nodes, self.degree, self.name)
+
     def tessellate(self, steps: int = _TESSELLATION) -> Mesh:
         """Cover each patch, in order, with `steps` squared flat triangles."""
         numbers = reference.number_lattice(self.tris, steps)
@@ -107,7 +120,9 @@ class Patches:
         near = foot.distance < 0.1 * self.sizes[patch]
         aim = np.where(near[:, None], points, foot.point)
         for last in (False, False, True):
-            values = np.einsum("nkm,nm->kn", frames, reference.monomials(uv, self.degree))
+            values = np.einsum(
+                "nkm,nm->kn", frames, reference.monomials(uv, self.degree)
+            )
             r, du, dv = values[:3].T, values[3:6].T, values[6:].T
             normal = np.cross(du, dv)
             if not last:
@@ -116,6 +131,8 @@ class Patches:
                 uv /= np.maximum(uv.sum(axis=1, keepdims=True), 1)
         normal = unit(normal)
         height = np.where(
-            near, dot(points - r, normal), np.copysign(foot.distance, dot(points - r, normal))
+            near,
+            dot(points - r, normal),
+            np.copysign(foot.distance, dot(points - r, normal)),
         )
         return Location(patch, uv, r, normal, height)

@@ -5,22 +5,27 @@ Surfaces run inner to outer, and an integral over a point's own surface is a pri
 value.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ..geometry.reference import gauss_rule, node_rule
 from ..support.arrays import Array, unit
 from ..support.jit import kernel
 from ..support.workers import Workers, compact_blocks
 from .kernels import DOUBLE, GRAD_SINGLE, SINGLE
-from .space import BLOCK, Space
+from .space import BLOCK, Samples, Space
 
 Blocks = list[list[Array]]
 
 # On its own surface the double layer needs little depth, because its row sums are
 # corrected, which subtracts the singularity.
-OWN_DEPTH = 2
+_OWN_DEPTH = 2
+# Gaps, over a patch's size, below which it takes a finer and a finest test rule.
+_THIN_GAPS = 0.1, 0.04
 
 
 def add_sparse(block: Array, matrix: sparse.csc_array) -> None:
@@ -37,66 +42,94 @@ def _add_rows(block: Array, rows: Array, values: Array) -> None:
             block[row, k] += values[i, k]
 
 
-def _assemble(
-    spaces: Sequence[Space], kind: int, workers: Workers
-) -> tuple[Blocks, Blocks]:
-    """Return an operator's blocks, and its value for 1 at every test point."""
-    blocks = [[np.zeros((a.size, b.size), np.float32) for b in spaces] for a in spaces]
-    sums = [[np.zeros(a.tests.weights.shape) for _ in spaces] for a in spaces]
-    jobs = [
-        (j, group)
-        for j, space in enumerate(spaces)
-        for group in compact_blocks(
-            space.patches.centres, BLOCK // space.tests.weights.shape[1]
+class _Job(NamedTuple):
+    """Some patches of surface `j`, to be tested against surface `i`."""
+
+    j: int
+    i: int
+    patches: Array
+    tests: Samples
+
+
+def _jobs(spaces: Sequence[Space], j: int, i: int) -> Iterator[_Job]:
+    """Group the patches of surface j by place, and by the test rule that they need.
+
+    Across a thin gap a patch sees the seams between the other surface's patches,
+    and the nearly cancelling equations of the two magnify what a rule misses of them.
+    """
+    space = spaces[j]
+    levels = np.zeros(len(space.patches), int)
+    if abs(i - j) == 1 and not space.nodal:
+        points = space.patches.positions(node_rule(1).uv)
+        gaps = spaces[i].patches.facets.closest(points.reshape(-1, 3)).distance
+        gaps = gaps.reshape(-1, 3).min(axis=1) / space.patches.sizes
+        levels = (gaps[:, None] < _THIN_GAPS).sum(axis=1)
+    for level in np.unique(levels):
+        rule = (
+            gauss_rule(11 + 3 * (space.order // 4))
+            if level == 1
+            else space.rule.quartered()
         )
-    ]
+        tests = space.sample(rule) if level else space.tests
+        members = np.flatnonzero(levels == level)
+        size = BLOCK // tests.weights.shape[1]
+        for block in compact_blocks(space.patches.centres[members], size):
+            yield _Job(j, i, members[block], tests)
 
-    def test_group(job: tuple[int, Array]) -> list[Array]:
-        j, group = job
-        tests = spaces[j].tests
-        targets = tests.points[group].reshape(-1, 3)
-        normals = unit(tests.normals[group]).reshape(-1, 3) if kind == GRAD_SINGLE else None
+
+def _assemble(spaces: Sequence[Space], kind: int, workers: Workers) -> Blocks:
+    """Test a kernel's integral over each surface on each surface."""
+    blocks = [[np.zeros((a.size, b.size), np.float32) for b in spaces] for a in spaces]
+    defects = [np.zeros(space.tests.weights.shape) for space in spaces]
+    pairs = product(range(len(spaces)), repeat=2)
+    jobs = [job for j, i in pairs for job in _jobs(spaces, j, i)]
+
+    def test(job: _Job) -> Array:
+        j, i, group, tests = job
+        space, targets = spaces[i], tests.points[group].reshape(-1, 3)
+        normals = (
+            unit(tests.normals[group]).reshape(-1, 3) if kind == GRAD_SINGLE else None
+        )
+        depth = _OWN_DEPTH if i == j and kind == DOUBLE else 8
+        values = space.integrate(kind, targets, normals, depth)[:, 0]
+        if kind == DOUBLE:
+            defect = (np.sign(j - i) - 1) / 2 - np.ones(space.size, np.float32) @ values
+            _check_gauss(defect, targets, spaces[j], space)
+            if i == j:
+                defects[j][group] = defect.reshape(len(group), -1)
         weights = (tests.basis * tests.weights[group, None]).astype(np.float32)
-        rows = []
-        for i, space in enumerate(spaces):
-            depth = OWN_DEPTH if i == j and kind == DOUBLE else 8
-            values = space.integrate(kind, targets, normals, depth)[:, 0]
-            total = np.ones(space.size, np.float32) @ values
-            sums[j][i][group] = total.reshape(len(group), -1)
-            by_patch = values.reshape(space.size, len(group), -1).transpose(1, 2, 0)
-            rows.append((weights @ by_patch).reshape(-1, space.size))
-        return rows
+        by_patch = values.reshape(space.size, len(group), -1).transpose(1, 2, 0)
+        return (weights @ by_patch).reshape(-1, space.size)
 
-    results = workers.map(test_group, jobs, "Assembling")
-    for rows, (j, group) in zip(results, jobs, strict=True):
-        for block, values in zip(blocks[j], rows, strict=True):
-            _add_rows(block, spaces[j].numbers[group].ravel(), values)
-    return blocks, sums
+    for rows, job in zip(workers.map(test, jobs, "Assembling"), jobs, strict=True):
+        _add_rows(
+            blocks[job.j][job.i], spaces[job.j].numbers[job.patches].ravel(), rows
+        )
+    for j, space in enumerate(spaces):
+        add_sparse(blocks[j][j], space.weighted_mass(defects[j]))
+    return blocks
+
+
+def _check_gauss(defect: Array, targets: Array, tested: Space, other: Space) -> None:
+    """Use Gauss's identity as the last guard against patches that cross."""
+    if not np.abs(defect).max() < (0.75 if tested is other else 0.45):
+        where = np.round(targets[np.abs(defect).argmax()] * 1e3, 1)
+        raise ValueError(
+            f"The patches of the {tested.patches.name} pass through those of the "
+            f"{other.patches.name} at {where} mm. Use more patches (n_patches), or "
+            "part the surfaces there."
+        )
 
 
 def double_layer(spaces: Sequence[Space], workers: Workers) -> Blocks:
     """Return D, which maps 1 to -1 inside a surface, -1/2 on it and 0 outside."""
-    blocks, sums = _assemble(spaces, DOUBLE, workers)
-    for j, space in enumerate(spaces):
-        for i, other in enumerate(spaces):
-            defect = (np.sign(j - i) - 1) / 2 - sums[j][i]
-            # Gauss's identity is the last guard against surfaces that cross.
-            if not np.abs(defect).max() < 0.45:
-                where = space.tests.points.reshape(-1, 3)[np.abs(defect).argmax()]
-                raise ValueError(
-                    f"The patches of the {space.patches.name} pass through those of "
-                    f"the {other.patches.name} at {np.round(where * 1e3, 1)} mm. Use "
-                    "more patches (n_patches), or part the surfaces there."
-                )
-            if i == j:
-                add_sparse(blocks[j][j], space.weighted_mass(defect))
-    return blocks
+    return _assemble(spaces, DOUBLE, workers)
 
 
 def adjoint_double_layer(spaces: Sequence[Space], workers: Workers) -> Blocks:
     """Return D*, the normal derivative of the single layer."""
     if spaces[0].nodal:
-        return _assemble(spaces, GRAD_SINGLE, workers)[0]
+        return _assemble(spaces, GRAD_SINGLE, workers)
     # Projected, D* is the transpose of D, whose exact row sums then conserve charge.
     blocks = double_layer(spaces, workers)
     for j in range(len(spaces)):
@@ -107,7 +140,7 @@ def adjoint_double_layer(spaces: Sequence[Space], workers: Workers) -> Blocks:
 
 def single_layer(spaces: Sequence[Space], workers: Workers) -> Blocks:
     """Return S, the potential of a surface charge."""
-    return _assemble(spaces, SINGLE, workers)[0]
+    return _assemble(spaces, SINGLE, workers)
 
 
 def at_points(

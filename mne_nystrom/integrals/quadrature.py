@@ -178,7 +178,9 @@ def integrate(
             is_near = _squared_distance(targets, t, centre) < limit
             block[3, t] = 0 if is_near else 1
             n_near += is_near
-        evaluate(kind, sources, p * n_rule, n_rule, origin, block, width, SOFTENING, values)
+        evaluate(
+            kind, sources, p * n_rule, n_rule, origin, block, width, SOFTENING, values
+        )
         _contract(basis, zero, values, block, width, numbers[p], out)
         if n_near == 0:
             continue
@@ -228,7 +230,17 @@ def integrate(
                 # At the bottom a target may lie on top of a point of the rule.
                 soft = SOFTENING + (1e-4 * radius if last else 0.0)
                 padded = (n + LANES - 1) // LANES * LANES
-                evaluate(kind, cell_sources, first, n_rule, centre, near, padded, soft, values)
+                evaluate(
+                    kind,
+                    cell_sources,
+                    first,
+                    n_rule,
+                    centre,
+                    near,
+                    padded,
+                    soft,
+                    values,
+                )
                 _contract(cell_basis, first, values, near, padded, local, sums)
                 for a in range(n_local):
                     row = numbers[p, a]

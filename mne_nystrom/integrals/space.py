@@ -17,9 +17,8 @@ from . import kernels, quadrature
 CONTINUOUS_FROM = 3
 #: How many targets go through the quadrature together.
 BLOCK = 256
-RULE = 8
-REACH = 2.0
-TEST = 8
+# A cell's rule serves targets beyond this many of its radii: good to about 1e-6.
+_REACH = 2.0
 
 
 class Samples(NamedTuple):
@@ -59,22 +58,29 @@ class Space:
     nodal : bool
         Whether equations are tested at the nodes alone, as in the paper, or are
         projected on the basis with a finer rule.
+    broken : bool
+        Whether to keep the patches apart at every order.
     """
 
     patches: Patches
     order: int
     nodal: bool = False
+    broken: bool = False
 
     @property
     def continuous(self) -> bool:
         """Whether patches share the nodes on their edges."""
-        return self.order >= CONTINUOUS_FROM and not self.nodal
+        return self.order >= CONTINUOUS_FROM and not (self.nodal or self.broken)
 
     @cached_property
     def shapes(self) -> Array:
         """A patch's basis functions: shape (n_local, n_monomials)."""
         order = self.order
-        nodes = reference.lattice(order) if self.continuous else reference.node_rule(order).uv
+        nodes = (
+            reference.lattice(order)
+            if self.continuous
+            else reference.node_rule(order).uv
+        )
         return np.ascontiguousarray(reference.lagrange(nodes, order))
 
     @cached_property
@@ -90,7 +96,13 @@ class Space:
         """The number of unknowns."""
         return int(self.numbers.max()) + 1
 
-    def _sample(self, rule: reference.Rule) -> Samples:
+    @property
+    def rule(self) -> reference.Rule:
+        """The rule for a patch or a part of one: 16 points, or 28 at order 4."""
+        return reference.gauss_rule(8 if self.order < 4 else 11)
+
+    def sample(self, rule: reference.Rule) -> Samples:
+        """Lay `rule` on every patch."""
         points, normals = self.patches.sample(rule.uv)
         normals *= rule.weights[:, None]
         basis = self.shapes @ reference.monomials(rule.uv, self.order).T
@@ -100,8 +112,8 @@ class Space:
     def tests(self) -> Samples:
         """The points at which equations are tested."""
         if self.nodal:
-            return self._sample(reference.node_rule(self.order))
-        return self._sample(reference.gauss_rule(max(TEST, 2 * self.order + TEST - 6)))
+            return self.sample(reference.node_rule(self.order))
+        return self.sample(self.rule)
 
     def weighted_mass(self, factors: Array | float) -> sparse.csc_array:
         """Test each basis function times `factors`, shape (n_patches, n_rule)."""
@@ -131,8 +143,8 @@ class Space:
 
     @cached_property
     def _tables(self) -> tuple[Array, ...]:
-        rule = reference.gauss_rule(RULE)
-        whole, quarters = self._sample(rule), rule.quartered()
+        whole = self.sample(self.rule) if self.nodal else self.tests
+        quarters = self.rule.quartered()
         return (
             self.patches.frames,
             self.shapes,
@@ -167,7 +179,7 @@ class Space:
         columns = targets if directions is None else np.hstack([targets, directions])
         out = np.zeros((self.size, components, -(-n // lanes) * lanes), np.float32)
         packed = np.ascontiguousarray(columns.T, dtype=float)
-        quadrature.integrate(kind, *self._tables, packed, REACH, depth, out)
+        quadrature.integrate(kind, *self._tables, packed, _REACH, depth, out)
         return out[..., :n]
 
     def test_dipoles(self, kind: int, positions: Array) -> Array:

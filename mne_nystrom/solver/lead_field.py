@@ -13,16 +13,25 @@ from ..support.workers import Workers, compact_blocks
 
 # Closer to the patches than this share of their size, a dipole would see their seams.
 _CLEARANCE = 0.01
+_MAX_SHIFT = 0.25
 
 
-def place_dipoles(innermost: Patches, positions: Array) -> Dipoles:
-    """Give a shift to each dipole that lies on or just outside the fitted surface."""
-    shifts = np.zeros_like(positions)
+def place_dipoles(innermost: Patches, positions: Array) -> tuple[Dipoles, Array]:
+    """Give a shift to each dipole that lies on or just outside the fitted surface.
+
+    Also tells which dipoles can be trusted: not those too far out for a straight line
+    to reach, or in a cleft too narrow for their shifts.
+    """
     foot = innermost.locate(positions)
-    excess = foot.height + _CLEARANCE * innermost.sizes[foot.patch]
-    close = excess > 0
-    shifts[close] = -excess[close, None] * foot.normal[close]
-    return Dipoles(positions, shifts)
+    sizes = innermost.sizes[foot.patch]
+    excess = np.maximum(foot.height + _CLEARANCE * sizes, 0)
+    shifts = -excess[:, None] * foot.normal
+    sound, moved = excess < _MAX_SHIFT * sizes, excess > 0
+    if moved.any():
+        for steps in (1, 2):
+            height = innermost.locate((positions + steps * shifts)[moved]).height
+            sound[moved] &= height < -0.2 * _CLEARANCE * sizes[moved]
+    return Dipoles(positions, shifts), sound
 
 
 def _one_block(transfers: Sequence[Transfer], axes: Array, dipoles: Dipoles) -> Array:

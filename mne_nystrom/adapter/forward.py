@@ -1,0 +1,214 @@
+"""The drop-in replacement for ``mne.make_forward_solution``."""
+
+from numbers import Real
+from typing import Any
+
+import mne
+import numpy as np
+from mne import verbose
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans
+from mne.utils import logger, warn
+from scipy.spatial import KDTree
+
+from ..integrals.space import Space
+from ..integrals.transfer import Dipoles
+from ..solver.lead_field import lead_field, place_dipoles
+from ..solver.settings import check_choice
+from ..support.arrays import Array
+from ..support.memory import format_bytes, free_memory
+from .channels import Contacts
+from .mne_private import ensure_src
+from .placement import list_names
+from .runtime import make_workers
+from .setup import Setup, make_setup
+from .solution import NORMAL, Request
+from .sources import active_positions, keep_sources, prune_sources
+
+
+@verbose
+def make_forward_nystrom(
+    info: Any,
+    trans: Any,
+    src: Any,
+    bem: Any,
+    meg: bool = True,
+    eeg: bool = True,
+    *,
+    mindist: float = 0.0,
+    ignore_ref: bool = False,
+    n_jobs: int | None = None,
+    on_inside: str = "raise",
+    conductivity: Any = None,
+    resolution: str = NORMAL,
+    ieeg: bool = False,
+    verbose: bool | str | int | None = None,
+) -> mne.Forward:
+    """Compute a forward solution with the high-order boundary element solver.
+
+    It takes the arguments of :func:`mne.make_forward_solution`, with the same
+    meanings, and needs no ``mne.make_bem_solution`` first.
+
+    Parameters
+    ----------
+    info : mne.Info | path-like
+        The channels, or a FIF file that holds them.
+    trans : mne.transforms.Transform | path-like | "fsaverage" | None
+        The coregistration between the head and MRI frames. None means the identity.
+    src : mne.SourceSpaces | path-like
+        Surface, volume, discrete or mixed sources. Those outside the innermost
+        surface are dropped.
+    bem : path-like | list of dict | ConductorModel | NystromSolution
+        A ``-bem.fif`` or ``-bem-sol.fif`` file, MNE's surfaces, a ``ConductorModel``
+        with surfaces (its own solution is ignored), or the result of
+        :func:`make_nystrom_solution`, which saves most of the time.
+    meg : bool
+        Whether MEG channels get rows.
+    eeg : bool
+        Whether EEG channels get rows. They need a head of more than one layer.
+    mindist : float
+        Drop sources closer than this many millimetres to a vertex of the innermost
+        surface. Accuracy does not call for it.
+    ignore_ref : bool
+        Leave MEG reference channels and their compensation out. KIT data need True.
+    n_jobs : int | None
+        Workers for the compiled stages; -1 means all cores. None means one, unless
+        :class:`joblib.parallel_config` says otherwise.
+    on_inside : "raise" | "warn" | "ignore"
+        What to do about MEG sensors inside the outermost surface.
+    conductivity : array-like of float | None
+        Inner to outer, in S/m. None takes the surfaces' own.
+    resolution : "normal" | "high"
+        "high" is several times more accurate near the skull, and several times slower.
+        With a :class:`NystromSolution`, leave it out to use the solution's own.
+    ieeg : bool
+        Whether sEEG, ECoG and DBS channels get rows, after the others. Save such a
+        Forward as ``-fwd.h5``: MNE leaves these rows out of a ``-fwd.fif`` file.
+    verbose : bool | str | int | None
+        The log level, as in MNE. False also hides the progress bars.
+
+    Returns
+    -------
+    fwd : mne.Forward
+        In the head frame, with three free orientations for each source.
+
+    Notes
+    -----
+    Potentials are relative to their mean over the outermost surface, except for EEG
+    channels that carry the position of a reference electrode.
+    """
+    workers = make_workers(n_jobs)
+    check_choice("on_inside", on_inside, ("raise", "warn", "ignore"))
+    if not isinstance(mindist, Real) or not np.isfinite(float(mindist)):
+        raise ValueError(f"mindist must be a finite number of mm, got {mindist!r}.")
+    request = Request(bem, conductivity, resolution=resolution)
+    src = ensure_src(src, verbose="warning")
+    if not len(src):
+        raise ValueError("src holds no source space.")
+    setup = make_setup(
+        info,
+        trans,
+        src,
+        request.head,
+        meg=meg,
+        eeg=eeg,
+        ieeg=ieeg,
+        ignore_ref=ignore_ref,
+        on_inside=on_inside,
+    )
+    src = setup.fields["src"]
+    prune_sources(src, request.head.meshes, setup.head_to_mri, float(mindist))
+    _check_gain_fits(len(setup.names), sum(space["nuse"] for space in src))
+
+    formulation = request.solve(workers)._formulation
+    dipoles = _sound_dipoles(setup, formulation.layers.spaces[0])
+    for kind in setup.channels:
+        if isinstance(kind, Contacts):
+            _report_contacts(kind, dipoles.positions)
+    logger.info(
+        f"Computing {len(setup.names)} channels at {len(dipoles.positions)} sources"
+    )
+    transfers = setup.transfers(formulation, workers)
+    del formulation  # unless the caller holds it, its memory goes to the gain
+    gain = lead_field(transfers, dipoles, setup.head_to_mri[:3, :3], workers)
+    return _as_forward(gain, setup)
+
+
+def _check_gain_fits(n_channels: int, n_sources: int) -> None:
+    need, free = 2 * 8 * n_channels * 3 * n_sources, free_memory()
+    if need > free:
+        raise MemoryError(
+            f"A Forward of {n_channels} channels and {n_sources:,} sources needs "
+            f"{format_bytes(need)}, and {format_bytes(free)} is free. A source space "
+            f"of {int(0.8 * n_sources * free / need):,} sources fits."
+        )
+
+
+def _sound_dipoles(setup: Setup, innermost: Space) -> Dipoles:
+    """Place the sources against the fitted surface, dropping any that cannot be."""
+    src, patches = setup.fields["src"], innermost.patches
+    positions = apply_trans(setup.head_to_mri, active_positions(src))
+    dipoles, sound = place_dipoles(patches, positions)
+    if not sound.all():
+        message = (
+            f"{(~sound).sum()} source(s) lie in detail of the {patches.name} that is "
+            "too fine for its patches, and are dropped. To keep them, raise n_patches "
+            "in make_nystrom_solution."
+        )
+        if not sound.any():
+            raise ValueError(f"No sources are left. {message}")
+        warn(message)
+        keep_sources(src, sound)
+    if innermost.nodal:
+        foot = patches.locate(positions[sound])
+        if count := np.count_nonzero(-foot.height < 0.4 * patches.sizes[foot.patch]):
+            warn(
+                f"{count} source(s) lie within 0.4 patch widths of the {patches.name}, "
+                'where coupling="nodal" is inaccurate. Use coupling="integral".'
+            )
+    return Dipoles(dipoles.positions[sound], dipoles.shifts[sound])
+
+
+def _report_contacts(contacts: Contacts, positions: Array) -> None:
+    logger.info(
+        f"Save this Forward as -fwd.h5: a -fwd.fif file would lose its "
+        f"{len(contacts.names)} intracranial rows."
+    )
+    close = KDTree(positions).query(contacts.points)[0] < 1e-3
+    if names := [name for name, hit in zip(contacts.names, close, strict=True) if hit]:
+        warn(
+            f"A source lies within 1 mm of the contact(s) {list_names(names)}. A point "
+            "dipole's potential there is huge and not physical; consider removing "
+            "such sources."
+        )
+
+
+def _as_forward(gain: Array, setup: Setup) -> mne.Forward:
+    """Wrap the gain in the entries of MNE's own Forward."""
+    if not np.isfinite(gain.sum()):
+        raise FloatingPointError(
+            "The lead field is not finite. Check the positions of sensors and sources."
+        )
+    n_channels, n_columns = gain.shape
+    fwd = mne.Forward(
+        sol=dict(
+            data=gain,
+            nrow=n_channels,
+            ncol=n_columns,
+            row_names=setup.names,
+            col_names=[],
+        ),
+        source_ori=FIFF.FIFFV_MNE_FREE_ORI,
+        coord_frame=FIFF.FIFFV_COORD_HEAD,
+        sol_grad=None,
+        _orig_source_ori=FIFF.FIFFV_MNE_FREE_ORI,
+        _orig_sol=gain.copy(order="K"),
+        _orig_sol_grad=None,
+    )
+    fwd.update(
+        setup.fields,
+        nsource=n_columns // 3,
+        source_rr=active_positions(setup.fields["src"]),
+        source_nn=np.tile(np.eye(3), (n_columns // 3, 1)),
+    )
+    return fwd

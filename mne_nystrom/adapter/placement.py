@@ -1,0 +1,133 @@
+"""Check that sensors have positions, and that those fit the head."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.utils import logger, warn
+
+from ..geometry.mesh import Mesh
+from ..geometry.smooth import SmoothSurface
+from ..support.arrays import Array, norm
+
+_SEE = "mne_nystrom.viz.plot_head_model shows the head with its sensors."
+
+
+def list_names(names: Sequence[str], limit: int = 8) -> str:
+    """Join names for a message, cutting a long list short."""
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + more
+
+
+def require_positions(info: mne.Info, picks: Array, kind: str) -> None:
+    """Raise unless the electrodes or contacts `picks` have head-frame positions."""
+    chs = [info["chs"][k] for k in picks]
+    missing = [
+        ch["ch_name"]
+        for ch in chs
+        if not (np.isfinite(ch["loc"][:3]).all() and ch["loc"][:3].any())
+    ]
+    if missing:
+        raise ValueError(
+            f"{len(missing)} {kind} channel(s) have no position (it is zero or not "
+            f"finite): {list_names(missing)}. Set a montage, or drop those channels."
+        )
+    frames = FIFF.FIFFV_COORD_HEAD, FIFF.FIFFV_COORD_UNKNOWN
+    if strays := [ch["ch_name"] for ch in chs if ch["coord_frame"] not in frames]:
+        raise ValueError(
+            f"The positions of {list_names(strays)} are not in the head frame. Put "
+            "them there with set_montage."
+        )
+
+
+def require_coil_positions(info: mne.Info, picks: Array) -> None:
+    """Raise unless the MEG channels `picks` can be placed relative to the head."""
+    transform = info["dev_head_t"]
+    if transform is None or not np.isfinite(transform["trans"]).all():
+        raise ValueError(
+            'MEG needs a finite info["dev_head_t"], the device-to-head transform. Set '
+            "it, or pass meg=False."
+        )
+    chs = [info["chs"][k] for k in picks]
+    missing = [
+        ch["ch_name"]
+        for ch in chs
+        if not (np.isfinite(ch["loc"]).all() and ch["loc"][3:].any())
+    ]
+    if missing:
+        raise ValueError(
+            f"{len(missing)} MEG channel(s) have no finite position and orientation: "
+            f"{list_names(missing)}. Drop those channels."
+        )
+
+
+def check_coils(scalp: Mesh, centres: Array, on_inside: str) -> None:
+    """Apply `on_inside` to coils within the outermost surface."""
+    if (count := scalp.contains(centres).sum()) and on_inside != "ignore":
+        message = (
+            f"Found {count} MEG sensor(s) inside the {scalp.name} surface. Check trans "
+            f'and info["dev_head_t"], or set on_inside. {_SEE}'
+        )
+        if on_inside == "raise":
+            raise RuntimeError(message)
+        warn(message)
+    if (closest := scalp.closest(centres).distance.min()) > 1:
+        warn(
+            f"The closest MEG sensor is {closest:.1f} m from the head. Positions and "
+            f"transforms must be in metres. {_SEE}"
+        )
+
+
+def onto_scalp(
+    scalp: Mesh, labels: Sequence[str], points: Array, n_channels: int, has_trans: bool
+) -> Array:
+    """Move electrodes to the closest point of the scalp, unless that hides a mistake."""
+    foot = scalp.closest(points)
+    median = np.median(foot.distance[:n_channels])
+    finding = f"The EEG electrodes lie a median of {1e3 * median:.1f} mm from the scalp"
+    # The limits are 10, 30 and 15 mm on an adult, and shrink with the head.
+    scale = min(scalp.radius / 0.08, 1.0)
+    if median > 0.03 * scale:
+        raise ValueError(
+            f"{finding}. Check that their positions are in metres, that trans is this "
+            f"head's coregistration, and that the montage is for this head. {_SEE}"
+        )
+    if median > 0.01 * scale and not has_trans:
+        raise ValueError(
+            f"{finding}, and trans=None means that the head and MRI frames are one. "
+            f"Pass the coregistration as trans. {_SEE}"
+        )
+    logger.info(finding)
+    far = np.argsort(-foot.distance)[: np.count_nonzero(foot.distance > 0.015 * scale)]
+    if far.size:
+        listed = list_names(
+            [f"{labels[k]} ({1e3 * foot.distance[k]:.1f} mm)" for k in far]
+        )
+        warn(
+            f"{far.size} EEG electrode(s) lie far from the scalp, and are moved onto "
+            f"it: {listed}. Check the coregistration and the montage. {_SEE}"
+        )
+    return foot.point
+
+
+def check_contacts(outermost: Mesh, names: Sequence[str], points: Array) -> None:
+    """Raise for contacts outside the head; one that is on its surface may stay."""
+    outside = np.flatnonzero(~outermost.contains(points))
+    if outside.size:
+        on_surface = SmoothSurface.through(outermost).project(points[outside])
+        distances = np.minimum(
+            norm(points[outside] - on_surface),
+            outermost.closest(points[outside]).distance,
+        )
+        listed = [
+            f"{names[k]} ({1e3 * distance:.1f} mm)"
+            for k, distance in zip(outside, distances, strict=True)
+            if distance > 1e-3 * outermost.radius
+        ]
+        if listed:
+            raise ValueError(
+                f"{len(listed)} intracranial contact(s) lie outside the head, whose "
+                f"outermost surface is the {outermost.name}: {list_names(listed)}. "
+                f"Check their units and trans, or drop them. {_SEE}"
+            )

@@ -1,0 +1,173 @@
+"""Everything about a Forward but its numbers, checked before the long work."""
+
+import os
+from copy import deepcopy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans
+
+from ..formulations.base import Formulation
+from ..integrals.transfer import Transfer
+from ..support.arrays import Array
+from ..support.workers import Workers
+from . import placement
+from .channels import Channels, Contacts, Eeg, Meg, eeg_points, pick_contacts
+from .head import Head
+from .mne_private import get_trans, prepare_for_forward
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Sensors placed on a head.
+
+    Attributes
+    ----------
+    channels : list
+        The kinds of channel, in the order of a Forward's rows.
+    head_to_mri : array, shape (4, 4)
+        From the Forward's frame to that of the surfaces and `channels`.
+    fields : dict
+        A Forward's entries as MNE has prepared them, its sources not yet pruned.
+    """
+
+    channels: list[Channels]
+    head_to_mri: Array
+    fields: dict[str, Any]
+
+    @property
+    def names(self) -> list[str]:
+        """The channel of each row."""
+        return [name for kind in self.channels for name in kind.names]
+
+    def transfers(self, formulation: Formulation, workers: Workers) -> list[Transfer]:
+        """Return the transfer of each kind of channel."""
+        return [kind.transfer(formulation, workers) for kind in self.channels]
+
+
+def load_info(info: Any) -> tuple[mne.Info, str]:
+    """Return the measurement info, and how a Forward records its origin."""
+    if isinstance(info, mne.Info):
+        return info, "instance of Info"
+    if not isinstance(info, str | os.PathLike):
+        raise TypeError(
+            f"info must be an mne.Info or a path, got {type(info).__name__}."
+        )
+    path = Path(info).expanduser()
+    if not path.exists():
+        raise FileNotFoundError(f"The info file does not exist: {path}")
+    return mne.io.read_info(path, verbose=False), path.name
+
+
+def load_trans(trans: Any) -> tuple[mne.Transform, Any]:
+    """Return a copy of the MRI-to-head transform, and how a Forward records it."""
+    mri_head_t, origin = get_trans(trans)
+    matrix = mri_head_t["trans"]
+    rotation = matrix[:3, :3]
+    if not (
+        np.isfinite(matrix).all()
+        and np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-2)
+        and np.linalg.det(rotation) > 0
+    ):
+        raise ValueError(
+            "trans must be a finite rotation and translation. To scale a template, "
+            "scale its surfaces and sources instead (mne.scale_mri)."
+        )
+    return deepcopy(mri_head_t), origin
+
+
+def _wanted_channels(
+    info: mne.Info, meg: bool, eeg: bool, ieeg: bool, ignore_ref: bool, n_layers: int
+) -> tuple[Array, Array]:
+    """Check the channels, and return the indices of the electrodes and the contacts."""
+    none = np.zeros(0, int)
+    coils = mne.pick_types(info, meg=True, ref_meg=False, exclude=[]) if meg else none
+    electrodes = (
+        mne.pick_types(info, eeg=True, ref_meg=False, exclude=[]) if eeg else none
+    )
+    contacts = pick_contacts(info) if ieeg else none
+    if not (coils.size or electrodes.size or contacts.size):
+        hint = " Its intracranial ones need ieeg=True." * bool(pick_contacts(info).size)
+        raise RuntimeError(
+            f"No MEG or EEG channels found in info for meg={meg}, eeg={eeg}.{hint}"
+        )
+    if electrodes.size and n_layers == 1:
+        raise RuntimeError(
+            "EEG cannot be computed on a homogeneous (1-layer) head. Use one with "
+            "skull and scalp, or pass eeg=False."
+        )
+    if coils.size:
+        used = mne.pick_types(info, meg=True, ref_meg=not ignore_ref, exclude=[])
+        placement.require_coil_positions(info, used)
+    placement.require_positions(info, electrodes, "EEG")
+    placement.require_positions(info, contacts, "intracranial")
+    return electrodes, contacts
+
+
+def _disguise_contacts(info: mne.Info, electrodes: Array, contacts: Array) -> mne.Info:
+    """Return a copy with the contacts last and as EEG, the only way that MNE keeps them."""
+    coils = mne.pick_types(info, meg=True, ref_meg=True, exclude=[])
+    info = mne.pick_info(info, np.r_[np.union1d(coils, electrodes), contacts])
+    for ch in info["chs"][-len(contacts) :]:
+        ch["kind"] = FIFF.FIFFV_EEG_CH
+    return info
+
+
+def make_setup(
+    info: Any,
+    trans: Any,
+    src: mne.SourceSpaces,
+    head: Head,
+    *,
+    meg: bool = True,
+    eeg: bool = True,
+    ieeg: bool = False,
+    ignore_ref: bool = False,
+    on_inside: str = "raise",
+) -> Setup:
+    """Prepare and check the channels, and a head-frame copy of `src`, which may be empty."""
+    mri_head_t, trans_origin = load_trans(trans)
+    head_to_mri = np.linalg.inv(mri_head_t["trans"])
+    info, info_origin = load_info(info)
+    electrodes, contacts = _wanted_channels(
+        info, meg, eeg, ieeg, ignore_ref, len(head.meshes)
+    )
+    sensors, _, picked, fields, _ = prepare_for_forward(
+        src,
+        mri_head_t,
+        _disguise_contacts(info, electrodes, contacts) if contacts.size else info,
+        None,
+        0.0,
+        None,
+        trans=trans_origin,
+        info_extra=info_origin,
+        meg=meg,
+        eeg=eeg or bool(contacts.size),
+        ignore_ref=ignore_ref,
+        allow_bem_none=True,
+        verbose="warning",
+    )
+    scalp = head.meshes[-1]
+    channels: list[Channels] = []
+    if "meg" in sensors:
+        coils = Meg.from_mne(sensors["meg"], head_to_mri)
+        placement.check_coils(scalp, coils.centres, on_inside)
+        channels.append(coils)
+    if n := len(electrodes):
+        labels, points, mixing = eeg_points(sensors["eeg"]["defs"][:n])
+        points = apply_trans(head_to_mri, points)
+        points = placement.onto_scalp(scalp, labels, points, n, trans is not None)
+        channels.append(Eeg(labels[:n], points, mixing))
+    if contacts.size:
+        chs = picked["chs"][-len(contacts) :]
+        for ch, k in zip(chs, contacts, strict=True):
+            ch["kind"] = info["chs"][k]["kind"]
+        names = [ch["ch_name"] for ch in chs]
+        points = apply_trans(head_to_mri, np.array([ch["loc"][:3] for ch in chs]))
+        placement.check_contacts(scalp, names, points)
+        channels.append(Contacts(names, points))
+    return Setup(channels, head_to_mri, fields)

@@ -1,0 +1,109 @@
+"""What a solution is made with: the named resolutions, and the experts' overrides."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from ..formulations import FORMULATIONS
+from ..geometry.head_fit import Plan
+
+
+class Resolution(NamedTuple):
+    """The order of the basis, and what is asked of the patches."""
+
+    order: int
+    plan: Plan
+
+
+RESOLUTIONS = {
+    "normal": Resolution(3, Plan(degree=6, spacing=0.28, tolerance=3e-3, growth=1.8)),
+    "high": Resolution(4, Plan(degree=6, spacing=0.26, tolerance=1.5e-3, growth=1.4)),
+}
+#: Finer than any named resolution, to measure their error against.
+REFERENCE = Resolution(4, Plan(degree=6, spacing=0.22, tolerance=1e-3, growth=1.3))
+
+MIN_PATCHES = 20
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked choices for one head.
+
+    Attributes
+    ----------
+    skull : int
+        The skull layer's index, which is also the number of surfaces within it.
+    """
+
+    resolution: str
+    formulation: str
+    coupling: str
+    skull: int
+    order: int
+    plan: Plan
+
+    @property
+    def nodal(self) -> bool:
+        """Whether equations are tested at the nodes alone."""
+        return self.coupling == "nodal"
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> Any:
+    """Return `value` as the one of `choices` that it is, or raise."""
+    if isinstance(value, str | Integral) and not isinstance(value, bool):
+        for choice in choices:
+            if value == choice:
+                return choice
+    listed = ", ".join(map(repr, choices))
+    raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def make_settings(
+    n_layers: int,
+    resolution: Any = "normal",
+    order: Any = None,
+    geometry_order: Any = None,
+    n_patches: Any = None,
+    formulation: Any = "isadl",
+    coupling: Any = "integral",
+    skull_layer: Any = None,
+) -> Settings:
+    """Check the arguments of ``make_nystrom_solution``, and fill in their defaults."""
+    resolution = check_choice("resolution", resolution, RESOLUTIONS)
+    usual, plan = RESOLUTIONS[resolution]
+    order = usual if order is None else check_choice("order", order, range(5))
+    degree = plan.degree
+    if geometry_order is not None:
+        degree = check_choice("geometry_order", geometry_order, range(1, 9))
+    return Settings(
+        resolution,
+        check_choice("formulation", formulation, FORMULATIONS),
+        check_choice("coupling", coupling, ("integral", "nodal")),
+        _check_skull(skull_layer, n_layers),
+        order,
+        Plan(
+            degree, plan.spacing, plan.tolerance, plan.growth, _check_count(n_patches)
+        ),
+    )
+
+
+def _check_count(n_patches: Any) -> int | None:
+    if n_patches is None:
+        return None
+    if not isinstance(n_patches, Integral) or int(n_patches) < MIN_PATCHES:
+        raise ValueError(
+            f"n_patches must be a whole number of at least {MIN_PATCHES}, the patches "
+            f"on each surface; got {n_patches!r}."
+        )
+    return int(n_patches)
+
+
+def _check_skull(skull_layer: Any, n_layers: int) -> int:
+    if skull_layer is None:
+        return max(n_layers - 2, 1)
+    if n_layers == 1:
+        raise ValueError("A head of one layer has no skull; leave skull_layer at None.")
+    # The sources' own layer, 0, cannot be the skull.
+    choices = [*range(1, n_layers), *range(1 - n_layers, 0)]
+    return check_choice("skull_layer", skull_layer, choices) % n_layers
