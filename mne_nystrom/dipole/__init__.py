@@ -1,0 +1,1 @@
+"""Fit single dipoles to evoked data with the boundary element solver."""

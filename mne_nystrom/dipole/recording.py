@@ -1,0 +1,103 @@
+"""The good MEG and EEG channels of an Evoked, with their whitener."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import logger
+
+from ..adapter.mne_private import make_projector
+from ..support.arrays import Array
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What a fit has to explain.
+
+    Attributes
+    ----------
+    evoked : mne.Evoked
+        A copy of the caller's.
+    picks : array of int, shape (n_channels,)
+        The good MEG and EEG channels.
+    projector : array, shape (n_channels, n_channels)
+        All projections, active or not.
+    whitener : array, shape (rank, n_channels)
+        Projects, and gives the noise unit variance.
+    """
+
+    evoked: mne.Evoked
+    picks: Array
+    projector: Array
+    whitener: Array
+
+    @property
+    def names(self) -> list[str]:
+        """The channel of each of `picks`."""
+        return [self.evoked.ch_names[k] for k in self.picks]
+
+    def whitened(self) -> Array:
+        """Return the data in units of the noise: shape (n_times, rank)."""
+        return (self.whitener @ self.evoked.data[self.picks]).T
+
+    def residual(self, fields: Array) -> mne.Evoked:
+        """Subtract `fields`, shape (n_times, n_channels), and apply the projections."""
+        residual = self.evoked.copy().apply_proj(verbose="warning")
+        left = self.evoked.data[self.picks] - fields.T
+        residual.data[self.picks] = self.projector @ left
+        return residual
+
+
+def _projector(info: mne.Info, picks: Array) -> Array:
+    names = [info["ch_names"][k] for k in picks]
+    return make_projector(info["projs"], names, info["bads"])[0]
+
+
+def _ensure_average_reference(evoked: mne.Evoked, picks: Array) -> None:
+    """Make sure that the data and the lead field will share one EEG reference."""
+    offset = np.isin(picks, mne.pick_types(evoked.info, eeg=True)).astype(float)
+    if np.abs(_projector(evoked.info, picks) @ offset).max() < 0.02:
+        return
+    if not evoked.info["custom_ref_applied"]:
+        raise ValueError(
+            "An EEG average reference is mandatory for dipole fitting, as a projector "
+            "over all good EEG channels. Call "
+            'evoked.set_eeg_reference("average", projection=True).'
+        )
+    # The info does not say which reference was applied, so the lead field cannot take
+    # the same one. The average removes any common reference from both.
+    logger.info("Replacing the custom EEG reference by the average")
+    evoked.set_eeg_reference("average", projection=True, verbose="warning")
+    if np.abs(_projector(evoked.info, picks) @ offset).max() >= 0.02:
+        raise ValueError("The average reference misses some good EEG channels.")
+
+
+def _load_cov(cov: Any) -> mne.Covariance:
+    if isinstance(cov, str | os.PathLike):
+        return mne.read_cov(cov, verbose="warning")
+    if not isinstance(cov, mne.Covariance):
+        raise TypeError(
+            f"cov must be an mne.Covariance or a path, got {type(cov).__name__}."
+        )
+    return cov.copy()
+
+
+def load_recording(evoked: Any, cov: Any, rank: Any) -> Recording:
+    """Check the data and the noise covariance, and make the whitener."""
+    if not isinstance(evoked, mne.Evoked):
+        raise TypeError(f"evoked must be an mne.Evoked, got {type(evoked).__name__}.")
+    if np.iscomplexobj(evoked.data) or not np.isfinite(evoked.data).all():
+        raise ValueError("Evoked data must be finite and real.")
+    cov, evoked = _load_cov(cov), evoked.copy()
+    picks = mne.pick_types(evoked.info, meg=True, eeg=True, ref_meg=False)
+    if not picks.size:
+        raise RuntimeError("No MEG or EEG channels found in evoked, bad ones aside.")
+    _ensure_average_reference(evoked, picks)
+    whitener, _ = mne.cov.compute_whitener(
+        cov, evoked.info, picks=picks, rank=rank, pca=True
+    )
+    if not (whitener.size and np.isfinite(whitener).all()):
+        raise ValueError("cov has no usable variance on the good channels.")
+    return Recording(evoked, picks, _projector(evoked.info, picks), whitener)
