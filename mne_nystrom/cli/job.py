@@ -1,0 +1,58 @@
+"""The files of one forward solution."""
+
+import os
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+INPUTS = "info", "trans", "src", "bem"
+COLUMNS = *INPUTS, "out"
+_NAMED_TRANSFORMS = {"fsaverage": "fsaverage", "identity": None}
+
+
+@dataclass(frozen=True)
+class Job:
+    """Absolute paths; `trans` may instead be "fsaverage", or None for the identity."""
+
+    info: Path
+    trans: Path | str | None
+    src: Path
+    bem: Path
+    out: Path
+
+    @classmethod
+    def from_text(cls, names: Mapping[str, str], folder: Path) -> "Job":
+        """Interpret what the user wrote, with paths relative to `folder`."""
+        if empty := [column for column in COLUMNS if not names[column]]:
+            hint = ' For no transform, write "identity".' * (empty == ["trans"])
+            raise ValueError(f"Nothing is given for {', '.join(empty)}.{hint}")
+        info, trans, src, bem, out = (locate(names[c], folder) for c in COLUMNS)
+        named = _NAMED_TRANSFORMS.get(names["trans"].lower(), trans)
+        return cls(info, named, src, bem, out)
+
+    @property
+    def inputs(self) -> dict[str, Path]:
+        """The files that are read, by their role."""
+        given = {role: getattr(self, role) for role in INPUTS}
+        return {role: path for role, path in given.items() if isinstance(path, Path)}
+
+    def check_inputs(self) -> None:
+        """Raise unless every input is a file."""
+        for role, path in self.inputs.items():
+            if not path.is_file():
+                state = "is a folder" if path.is_dir() else "does not exist"
+                raise FileNotFoundError(f"The {role} file {state}: {path}")
+
+
+def locate(name: str, folder: Path) -> Path:
+    """Return the absolute path of a file named relative to `folder`."""
+    return (folder / os.path.expanduser(name)).absolute()
+
+
+def spelling(path: Path) -> str:
+    """Return one text for all names of a file, on any file system.
+
+    macOS and Windows ignore letter case, and so does this, wherever it runs.
+    """
+    return unicodedata.normalize("NFC", os.path.realpath(path)).casefold()

@@ -1,0 +1,172 @@
+"""The flags of each subcommand. Nothing slow may be imported here."""
+
+import argparse
+import math
+from typing import Any, NoReturn
+
+from .. import __version__
+
+DEMO_OUTPUT = "mne-nystrom-demo-fwd.fif"
+#: The flags that are keywords of ``make_forward_nystrom``, by their Python names.
+FORWARD_OPTIONS = "meg", "eeg", "ieeg", "mindist", "ignore_ref", "on_inside"
+#: Those of ``make_nystrom_solution``.
+HEAD_OPTIONS = (
+    "conductivity",
+    "resolution",
+    "order",
+    "geometry_order",
+    "n_patches",
+    "formulation",
+    "coupling",
+    "skull_layer",
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # A script that relied on an abbreviation would break with the next new flag.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Describe the whole command line."""
+    parser = _Parser(
+        prog="mne-nystrom",
+        description="EEG and MEG forward solutions from a high-order boundary element "
+        "solver.",
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"%(prog)s {__version__}"
+    )
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, add_flags, purpose in (
+        (
+            "demo",
+            _demo,
+            "compute a lead field on fsaverage, and check the installation",
+        ),
+        ("forward", _forward, "compute and write one forward solution"),
+        ("cohort", _cohort, "compute and write one for each row of a table"),
+    ):
+        command = commands.add_parser(
+            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
+        )
+        add_flags(command)
+        _shared(command)
+    return parser
+
+
+def _demo(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out",
+        metavar="FILE",
+        help=f"where to write (default: {DEMO_OUTPUT}, which each run replaces)",
+    )
+
+
+def _forward(parser: argparse.ArgumentParser) -> None:
+    files = parser.add_argument_group("files, all required")
+    for flag, content in (
+        ("--info", "a raw, epochs, evoked or info FIF file with the channels"),
+        ("--trans", "the coregistration, or the word fsaverage or identity"),
+        ("--src", "the source space"),
+        ("--bem", "the head: a -bem.fif or -bem-sol.fif file"),
+        ("--out", "where to write: a -fwd.fif, -fwd.fif.gz or -fwd.h5 file"),
+    ):
+        files.add_argument(flag, required=True, metavar="FILE", help=content)
+    _model(parser)
+
+
+def _cohort(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "table",
+        metavar="TABLE",
+        help="a CSV or TSV file with the columns info, trans, src, bem and out, its "
+        "paths relative to itself; rows whose output exists are skipped",
+    )
+    parser.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run on this Dask cluster, whose workers must see the same files",
+    )
+    _model(parser)
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("as in make_forward_nystrom").add_argument
+    add("--no-meg", dest="meg", action="store_false", help="leave MEG channels out")
+    add("--no-eeg", dest="eeg", action="store_false", help="leave EEG channels out")
+    add(
+        "--ieeg",
+        action="store_true",
+        help="add sEEG, ECoG and DBS channels; the output must be a -fwd.h5 file",
+    )
+    add(
+        "--mindist",
+        type=_finite,
+        default=0.0,
+        metavar="MM",
+        help="drop sources this close to the innermost surface (default: 0)",
+    )
+    add("--ignore-ref", action="store_true", help="leave MEG reference channels out")
+    add(
+        "--on-inside",
+        choices=("raise", "warn", "ignore"),
+        default="raise",
+        help="what to do about MEG sensors inside the head (default: raise)",
+    )
+    add(
+        "--conductivity",
+        type=_finite,
+        nargs="+",
+        metavar="S_PER_M",
+        help="one for each layer, inner to outer (default: those in the BEM file)",
+    )
+    add(
+        "--resolution",
+        choices=("normal", "high"),
+        default="normal",
+        help="high is more accurate near the skull, and slower (default: normal)",
+    )
+    add = parser.add_argument_group("as in make_nystrom_solution").add_argument
+    for flag, meaning in (
+        ("--order", "the degree of the unknown on a patch, 0 to 4"),
+        ("--geometry-order", "the degree of a patch's shape, 1 to 8"),
+        ("--n-patches", "patches on each surface"),
+        ("--skull-layer", "the skull's index among the layers, inner to outer from 0"),
+    ):
+        add(flag, type=int, metavar="N", help=meaning)
+    add("--formulation", metavar="NAME", help="isadl (the default), dl, adl or iadl")
+    add("--coupling", metavar="NAME", help="integral (the default) or nodal")
+
+
+def _shared(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--overwrite", action="store_true", help="replace an output that exists")
+    add(
+        "--n-jobs",
+        type=_n_jobs,
+        metavar="N",
+        help="cores to use; -1 means all, -2 all but one (default: all, or on a "
+        "cluster one for each worker)",
+    )
+    add("--quiet", action="store_true", help="print no progress")
+    add("--traceback", action="store_true", help="show where an error arose")
+
+
+def _finite(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a finite number")
+
+
+def _n_jobs(text: str) -> int:
+    if not text.removeprefix("-").isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of cores")
+    return int(text)

@@ -1,0 +1,158 @@
+import os
+import signal
+import sys
+
+import joblib
+import psutil
+import pytest
+from threadpoolctl import threadpool_info
+
+from mne_nystrom.adapter import solution
+from mne_nystrom.cli import compute, local
+
+COHORT = "cohort cohort.csv --n-patches 40"
+posix = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+
+
+@pytest.fixture
+def factored(monkeypatch):
+    """Keep the work in this process, and list BLAS's threads at each factorisation."""
+    calls, solve = [], solution.solve_head
+
+    def spy(*args):
+        calls.append(max(pool["num_threads"] for pool in threadpool_info()))
+        return solve(*args)
+
+    monkeypatch.setattr(solution, "solve_head", spy)
+    monkeypatch.setattr(local, "_run", local.run_task)
+    monkeypatch.setattr(local, "Parallel", lambda *_, **__: joblib.Parallel(1))
+    return calls
+
+
+def test_bad_rows_stop_no_other_and_a_head_is_factored_once(
+    study, table, run, factored, assert_right, monkeypatch
+):
+    table(
+        ("mm", "a", "bad"),
+        ("cap", "a", "1"),
+        ("cap", "b", "new/2"),
+        ("none", "a", "bad2"),
+        ("depth", "../study/a", "3"),
+    )
+    monkeypatch.chdir(study.parent)
+    status, text, errors = run("cohort study/cohort.csv --n-patches 40 --n-jobs 1")
+    monkeypatch.chdir(study)
+    assert status == 1
+    assert "5 row(s): 3 written, 0 skipped as finished, 2 failed" in text
+    assert "line 2" in errors[-2] and "from the scalp" in errors[-2]
+    assert "line 5" in errors[-1] and "none-info.fif" in errors[-1]
+    assert any("warning: line 6: 2 intracranial" in line for line in errors)
+    assert factored == [1, 1]
+    for out, head in ("1", "a"), ("new/2", "b"), ("3", "a"):
+        assert_right(out, head)
+    assert not list(study.rglob(".*")) and not list(study.glob("bad*"))
+
+
+def test_finished_rows_are_skipped_unless_overwritten(
+    study, table, run, factored, assert_right
+):
+    table(("cap", "a", "1"), ("cap", "a", "2"))
+    (study / "1-fwd.fif").write_text("old")
+    os.utime(study / "1-fwd.fif", (0, 0))
+    (study / "2-fwd.fif").touch()
+    status, text, errors = run(COHORT)
+    assert status == 0 and "1 written, 1 skipped" in text
+    assert "older than its info file" in errors[0]
+    assert (study / "1-fwd.fif").read_text() == "old"
+    assert "2 written" in run(f"{COHORT} --overwrite")[1]
+    assert_right("1", "a")
+
+
+def test_a_row_short_of_memory_is_tried_again_with_every_core(
+    table, run, factored, monkeypatch
+):
+    cores, forward = [], compute.HeadSolver.forward
+
+    def fail_once(self, job):
+        cores.append(joblib.effective_n_jobs(None))
+        if len(cores) == 1:
+            raise MemoryError
+        return forward(self, job)
+
+    monkeypatch.setattr(compute.HeadSolver, "forward", fail_once)
+    monkeypatch.setattr(local, "free_memory", lambda: 2**40)
+    table(("cap", "a", "1"), ("cap", "b", "2"))
+    assert run(f"{COHORT} --n-jobs 2")[0] == 0
+    assert cores == [1, 1, 2]
+
+
+@pytest.mark.parametrize("other", ["x", "./x", "../study/x", "X", "link/x"])
+def test_two_rows_with_one_output_are_refused(study, table, run, factored, other):
+    if other == "link/x":
+        try:
+            (study / "link").symlink_to(study)
+        except OSError:
+            pytest.skip("needs symbolic links")
+    table(("cap", "a", "x"), ("cap", "a", "y"), ("cap", "b", other))
+    status, _, (error,) = run(COHORT)
+    assert status == 1 and "lines 2 and 4 have the same output" in error
+    assert not factored
+
+
+def test_an_output_that_is_an_input_is_refused(study, table, run):
+    table(("cap", "a", "x"))
+    with (study / "cohort.csv").open("a") as file:
+        file.write("\ncap-info.fif,identity,x-fwd.fif,a-bem.fif,y-fwd.fif")
+    status, _, (error,) = run(f"{COHORT} --overwrite")
+    assert status == 1 and "replace the src file of line 3" in error
+
+
+def test_mistakes_that_would_pass_silently(study, table, run, factored):
+    table(("depth", "a", "x"))
+    assert "lose the intracranial rows" in run(f"{COHORT} --ieeg")[2][0]
+    path = study / "cohort.csv"
+    path.write_text(path.read_text().replace("identity", ""))
+    assert 'write "identity"' in run(COHORT)[2][0]
+    assert not factored
+
+
+@pytest.mark.parametrize(
+    ("free", "n_heads", "count"), [(100, 50, 8), (7, 50, 3), (1, 50, 1), (100, 2, 2)]
+)
+def test_processes_fit_memory_cores_and_heads(monkeypatch, free, n_heads, count):
+    monkeypatch.setattr(local, "free_memory", lambda: free)
+    assert local.Processes(8, 2, n_heads).count == count
+
+
+def test_a_process_that_dies_fails_only_its_row(study, table, launch, assert_right):
+    table(("cap", "a", "1"), ("fatal", "a", "2"), ("cap", "a", "3"), ("cap", "b", "4"))
+    process = launch("--n-jobs 2")
+    text, errors = process.communicate(timeout=240)
+    assert process.returncode == 1
+    assert "3 written, 0 skipped as finished, 1 failed" in text
+    assert "line 3: The worker process died" in errors and "Traceback" not in errors
+    for out, head in ("1", "a"), ("3", "a"), ("4", "b"):
+        assert_right(out, head)
+    assert not list(study.glob(".*"))
+
+
+@posix
+@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+def test_a_stopped_run_resumes(
+    study, table, launch, stalled, run, factored, assert_right, how
+):
+    table(("cap", "a", "1"), ("slow", "a", "2"))
+    process = launch()
+    worker = psutil.Process(stalled())
+    os.killpg(process.pid, getattr(signal, how))
+    text, errors = process.communicate(timeout=60)
+    if how == "SIGINT":
+        assert process.returncode == 130
+        assert "1 written" in text and "1 not done" in text
+        assert "Traceback" not in errors
+        assert not worker.is_running() and not list(study.glob(".*"))
+    status, text, _ = run(COHORT)
+    assert status == 0 and "1 written, 1 skipped" in text
+    assert_right("1", "a")
+    assert_right("2", "a")
+    assert not list(study.glob(".*"))
