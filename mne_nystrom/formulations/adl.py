@@ -13,6 +13,7 @@ import numpy as np
 
 from ..integrals import operators
 from ..integrals.kernels import GRAD_DOUBLE, GRAD_SINGLE, SINGLE
+from ..integrals.space import Space
 from ..integrals.transfer import Transfer
 from ..support.arrays import Array
 from ..support.workers import Workers
@@ -82,8 +83,12 @@ class ADL(Formulation):
         direct = free_potential(probes.points, ones / self.layers.sigma[0])
         return self._charges(rows) + direct + self._scalp_mean(-ones)
 
-    def sharp_response(self, probes: Probes) -> tuple[int, int, Array]:
+    @staticmethod
+    def layer_at(space: Space, points: Array, inside: Array, workers: Workers) -> Array:
+        """Return the single layer, which is the same on both sides of its surface."""
+        return operators.at_points(space, SINGLE, points, workers)
+
+    def sharp_response(self, probes: Probes) -> tuple[int, Array]:
         """Use eta = d/dn V_inc / (sigma_1 mean conductivity), as on a plane."""
-        inner, outer = [*self.layers.sigma, 0.0][:2]
-        factor = 2 * (outer - inner) / (outer + inner) / inner
-        return SINGLE, GRAD_DOUBLE, np.full(len(probes.points), factor)
+        factor = self.layers.reflection / self.layers.sigma[0]
+        return GRAD_DOUBLE, np.full(len(probes.points), factor)

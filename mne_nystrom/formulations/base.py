@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..geometry.patches import Location
 from ..integrals.kernels import GRAD_SINGLE
 from ..integrals.operators import Blocks, add_sparse
 from ..integrals.space import Space
@@ -41,6 +40,11 @@ class Layers:
         """The rise in conductivity across each surface, outward."""
         return np.diff([*self.sigma, 0.0]).tolist()
 
+    @property
+    def reflection(self) -> float:
+        """The innermost surface's jump in conductivity, over the mean of both sides."""
+        return self.jumps[0] / (self.sigma[0] + self.jumps[0] / 2)
+
     def zeros(self, n_rows: int) -> list[Array]:
         """Return rows of zeros over each surface's unknowns."""
         return [np.zeros((n_rows, space.size), np.float32) for space in self.spaces]
@@ -57,8 +61,6 @@ class Probes(NamedTuple):
 
     #: Shape (n, 3).
     points: Array
-    #: The closest points on each surface.
-    feet: list[Location]
     #: For each surface, 1 inside it, 1/2 on it and 0 outside: shape (n_surfaces, n).
     inside: Array
 
@@ -91,13 +93,17 @@ class Formulation(ABC):
     def at_points(self, probes: Probes, workers: Workers) -> Transfer:
         """Read the potential at points, through the integral equation."""
 
+    @staticmethod
     @abstractmethod
-    def sharp_response(self, probes: Probes) -> tuple[int, int, Array]:
-        """Say how the probes see a field too sharp for the innermost patches.
+    def layer_at(space: Space, points: Array, inside: Array, workers: Workers) -> Array:
+        """Return the layer potential of one surface's unknown, as rows for `points`."""
 
-        To such a field the surface is a plane, where the unknown is a multiple of the
-        dipole's own field. Returns the kernel from that surface to the probes, the
-        kernel from the dipole to that surface, and each probe's factor.
+    @abstractmethod
+    def sharp_response(self, probes: Probes) -> tuple[int, Array]:
+        """Say how the probes would see a dipole through a plane innermost surface.
+
+        Returns the kernel from the dipole to the unknown there, and for each probe
+        the multiple of its layer potential.
         """
 
     def at_electrodes(self, probes: Probes, workers: Workers) -> Transfer:

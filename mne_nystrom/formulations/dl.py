@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..integrals import operators
-from ..integrals.kernels import DOUBLE, GRAD_SINGLE
+from ..integrals.kernels import GRAD_SINGLE
 from ..integrals.transfer import Transfer
 from ..support.arrays import Array
 from ..support.workers import Workers
@@ -55,13 +55,13 @@ class DL(Formulation):
         if not scalp.nodal:
             return self.at_points(probes, workers)
         rows = self.layers.zeros(len(probes.points))
-        return self.on_surfaces([*rows[:-1], scalp.interpolate(probes.feet[-1])])
+        return self.on_surfaces([*rows[:-1], scalp.interpolate(probes.points)])
 
-    def sharp_response(self, probes: Probes) -> tuple[int, int, Array]:
+    layer_at = staticmethod(operators.double_layer_at)
+
+    def sharp_response(self, probes: Probes) -> tuple[int, Array]:
         """Use V = V_inc / mean conductivity, as on a plane."""
-        inner, outer = [*self.layers.sigma, 0.0][:2]
-        contrast = 2 * (outer - inner) / (outer + inner)
-        return DOUBLE, GRAD_SINGLE, contrast / self._sigma_at(probes)
+        return GRAD_SINGLE, self.layers.reflection / self._sigma_at(probes)
 
     def _sigma_at(self, probes: Probes) -> Array:
         """Return the conductivity at the probes: the mean of both on a surface."""
@@ -69,15 +69,11 @@ class DL(Formulation):
 
     def _double_layers(self, probes: Probes, workers: Workers) -> list[Array]:
         """Return each D_i at the probes, over the conductivity there."""
-        d, sigma = [], self._sigma_at(probes)[:, None].astype(np.float32)
-        for space, foot, inside in zip(
-            self.layers.spaces, probes.feet, probes.inside, strict=True
-        ):
-            rows = operators.at_points(space, DOUBLE, probes.points, workers)
-            # What the rule misses of Gauss's identity lies at the closest point.
-            defect = (-inside - rows.sum(axis=1, dtype=float)).astype(np.float32)
-            d.append((rows + defect[:, None] * space.interpolate(foot)) / sigma)
-        return d
+        sigma = self._sigma_at(probes)[:, None].astype(np.float32)
+        return [
+            self.layer_at(space, probes.points, inside, workers) / sigma
+            for space, inside in zip(self.layers.spaces, probes.inside, strict=True)
+        ]
 
     def _referenced(self, rows: list[Array]) -> list[Array]:
         """Make `rows` read V less its mean over the scalp."""

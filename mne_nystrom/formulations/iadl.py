@@ -65,7 +65,7 @@ class IADL(ADL):
             sparse.diags_array(1 - below)
         )
 
-    def sharp_response(self, probes: Probes) -> tuple[int, int, Array]:
+    def sharp_response(self, probes: Probes) -> tuple[int, Array]:
         """Use ADL's response, for the probes that ADL serves."""
-        to_probe, to_surface, factors = super().sharp_response(probes)
-        return to_probe, to_surface, factors * (probes.inside[-2] > 0)
+        kind, factors = super().sharp_response(probes)
+        return kind, factors * (probes.inside[-2] > 0)

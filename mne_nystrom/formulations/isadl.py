@@ -10,6 +10,7 @@ exactly, so they are never computed, and the small V_c keeps its relative accura
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -74,10 +75,10 @@ class ISADL(DL):
             transfer += free_potential(probes.points, within / self._sigma_at(probes))
         return transfer
 
-    def sharp_response(self, probes: Probes) -> tuple[int, int, Array]:
+    def sharp_response(self, probes: Probes) -> tuple[int, Array]:
         """Take V_0's share, which has cancelled, off DL's response outside S_m."""
-        to_probe, to_surface, factors = super().sharp_response(probes)
+        kind, factors = super().sharp_response(probes)
         m = self.layers.skull
-        inner, outer = [*self.layers.sigma[:m], 0.0][:2]
-        cancelled = 2 * (outer - inner) / (outer + inner) * (probes.inside[m - 1] == 0)
-        return to_probe, to_surface, factors - cancelled / self._sigma_at(probes)
+        isolated = replace(self.layers, sigma=self.layers.sigma[:m])
+        cancelled = isolated.reflection * (probes.inside[m - 1] == 0)
+        return kind, factors - cancelled / self._sigma_at(probes)

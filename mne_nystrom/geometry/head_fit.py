@@ -16,8 +16,10 @@ from .patches import Patches
 from .sizing import Scales, local_scales, size_scale
 from .smooth import SmoothSurface
 
-_FIT_ROUNDS = 3
-_MEND_ROUNDS = 10
+_FIT_ROUNDS = 2
+_MEND_ROUNDS = 8
+# Mending gives up when it has multiplied the patches by this much.
+_MEND_GROWTH = 5
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class SurfaceFit:
     meshes: Sequence[Mesh]
     index: int
     surface: SmoothSurface
+    field: layout.SizeField
     layout: Mesh
     degree: int
 
@@ -81,107 +84,110 @@ class SurfaceFit:
         areas = norm(self.layout.area_vectors)
         return float(np.sqrt(np.average(values**2, weights=areas)))
 
-    def refined(self, cuts: Array) -> "SurfaceFit":
-        """Fit again after halving `cuts` edges of each patch."""
-        return replace(self, layout=layout.refine(self.layout, self.surface, cuts))
+    def refined(self, shrink: Array) -> "SurfaceFit":
+        """Start again from the input, with each patch's size times its `shrink`.
+
+        Splitting the patches would be quicker, but keeps whatever is tangled in them.
+        """
+        chosen = shrink < 1
+        centres = self.surface.project(self.patches.centres[chosen])
+        sizes = np.minimum(self.patches.sizes[chosen], self.field(centres))
+        field = self.field.capped(centres, shrink[chosen] * sizes)
+        finer = layout.lay_out(self.surface.mesh, self.surface, field)
+        return replace(self, field=field, layout=finer)
 
 
-def _first_layout(
-    meshes: Sequence[Mesh], index: int, surface: SmoothSurface, plan: Plan
-) -> Mesh:
+def _first_fit(meshes: Sequence[Mesh], index: int, plan: Plan) -> SurfaceFit:
     mesh = meshes[index]
+    surface = SmoothSurface.through(mesh)
     if plan.count is not None and plan.count >= len(mesh.tris):
-        return mesh
+        sizes = np.sqrt(norm(mesh.area_vectors) / layout.EQUILATERAL)
+        field = layout.SizeField(mesh.rr[mesh.tris].mean(axis=1), sizes)
+        return SurfaceFit(meshes, index, surface, field, mesh, plan.degree)
     count = plan.count or 4 * np.pi / (layout.EQUILATERAL * plan.spacing**2)
     start = layout.even_mesh(surface, int(4 * count))
     sizes = plan.spacing * size_scale(meshes, index, start)
     natural = layout.count_triangles(start, sizes)
     count = plan.count or round(natural)
     field = layout.SizeField(start.rr, sizes * np.sqrt(natural / count))
-    return layout.lay_out(start, surface, field, count)
+    coarse = layout.lay_out(start, surface, field, count)
+    return SurfaceFit(meshes, index, surface, field, coarse, plan.degree)
 
 
 def _fit_surface(meshes: Sequence[Mesh], index: int, plan: Plan) -> SurfaceFit:
     """Lay out and fit one surface, then add patches where they fit worst."""
-    surface = SmoothSurface.through(meshes[index])
-    first = _first_layout(meshes, index, surface, plan)
-    result = SurfaceFit(meshes, index, surface, first, plan.degree)
-    for rounds_left in range(_FIT_ROUNDS, -1, -1):
+    result = _first_fit(meshes, index, plan)
+    budget = plan.growth * len(result.patches)
+    for _ in range(0 if plan.count else _FIT_ROUNDS):
         excess = result.misfit / (plan.tolerance * result.scales.tolerance)
-        room = plan.growth * len(first.tris) - len(excess)
-        if (
-            plan.count
-            or not rounds_left
-            or room < 6
-            or (result.mean(excess) < 1 and excess.max() < 6)
-        ):
+        if result.mean(excess) < 1 and excess.max() < 6 or len(excess) > 0.9 * budget:
             break
-        worst = np.argsort(-excess)
-        cuts = np.select([excess[worst] > 4, excess[worst] > 1], [3, 1], 0)
-        cuts *= np.cumsum(1.5 * cuts) < room / min(rounds_left, 2)
-        if not cuts.any():
-            break
-        result = result.refined(cuts[np.argsort(worst)])
+        # The misfit falls about as the square of the size; spend what the budget has.
+        for allowed in 0.7 * 1.2 ** np.arange(60):
+            shrink = np.clip(np.sqrt(allowed / (excess + 1e-9)), 0.4, 1)
+            if np.sum(shrink**-2) < budget:
+                break
+        # The field rises away from a patch's centre, so it must start lower there.
+        result = result.refined(np.where(shrink < 0.95, 0.87 * shrink, 1))
     return result
 
 
-def _too_close(one: SurfaceFit, other: SurfaceFit) -> Array:
-    """Tell which patches of `one` have strayed across the gap to `other`."""
-    suspects = np.flatnonzero(one.misfit > 0.05 * one.scales.gap)
-    close = np.zeros(len(one.patches), bool)
-    if suspects.size:
-        points = one.patches.positions(reference.lattice(8))[suspects].reshape(-1, 3)
+def _too_close(one: SurfaceFit, other: SurfaceFit, crossed: Array) -> Array:
+    """Tell which patches of `one` have strayed across the gap to `other`.
+
+    Only those are examined that fit loosely for the gap, or own a `crossed` facet.
+    """
+    close = one.misfit > 0.05 * one.scales.gap
+    close[one.patches.owners(crossed)] = True
+    if close.any():
+        points = one.patches.positions(reference.lattice(8))[close].reshape(-1, 3)
         height = other.patches.locate(points).height * np.sign(one.index - other.index)
-        gap = other.surface.mesh.closest(one.surface.project(points)).distance
-        close[suspects] = (height < 0.2 * gap).reshape(len(suspects), -1).any(axis=1)
+        gap = other.surface.mesh.closest(
+            one.surface.mesh.closest(points).point
+        ).distance
+        close[close] = (height < 0.2 * gap).reshape(close.sum(), -1).any(axis=1)
     return close
 
 
 def _faulty(fits: Sequence[SurfaceFit]) -> list[Array]:
-    """Tell which patches of each surface cross, or nearly cross, any other."""
-    faulty = [fit.folded(f.patches) for f in fits]
-
-    def mark(one: SurfaceFit, facets: Array) -> None:
-        per_patch = len(one.patches.facets.tris) // len(one.patches)
-        faulty[one.index][facets // per_patch] = True
-
-    for one in fits:
-        mark(one, find_crossings(one.patches.facets).pairs)
+    """Tell which patches of each surface fold, cross or nearly cross."""
+    faulty = [fit.folded(one.patches) for one in fits]
+    for one, bad in zip(fits, faulty, strict=True):
+        bad[one.patches.owners(find_crossings(one.patches.facets).pairs)] = True
     for inner, outer in pairwise(fits):
         pairs = find_crossings(inner.patches.facets, outer.patches.facets).pairs
-        for one, other, facets in zip(
-            (inner, outer), (outer, inner), pairs.T, strict=True
-        ):
-            mark(one, facets)
-            faulty[one.index] |= _too_close(one, other)
+        faulty[inner.index] |= _too_close(inner, outer, pairs[:, 0])
+        faulty[outer.index] |= _too_close(outer, inner, pairs[:, 1])
     return faulty
 
 
 def _mend(one: SurfaceFit, faulty: Array) -> SurfaceFit:
-    """Refine faulty patches. Once they are as fine as the input, the smooth surface
-    is itself to blame, and is drawn back towards the flat triangles, which are sound.
-    """
+    """Refine around faulty patches, if there are any."""
     if not faulty.any():
         return one
     mesh, centres = one.surface.mesh, one.patches.centres
     below = norm(mesh.area_vectors)[mesh.closest(centres).triangle]
+    # Where patches are as fine as the input, the smooth surface is itself to blame:
+    # draw it towards the flat triangles, which are known to be sound.
     fine = faulty & (norm(one.layout.area_vectors) < 2 * below)
     if fine.any():
         one = replace(one, surface=one.surface.flattened(centres[fine]))
-    return one.refined(faulty * 1)
+    return one.refined(np.select([fine, faulty], [0.7, 0.45], 1))
 
 
 def fit_head(meshes: Sequence[Mesh], plan: Plan, workers: Workers) -> list[SurfaceFit]:
     """Fit nested, checked `meshes`, inner to outer, with patches that never cross."""
     indices = range(len(meshes))
     fits = list(workers.map(lambda k: _fit_surface(meshes, k, plan), indices, ""))
-    for _ in range(_MEND_ROUNDS):
-        faulty = _faulty(fits)
-        if not any(map(np.any, faulty)):
+    limit = _MEND_GROWTH * max(sum(len(f.patches) for f in fits), 500)
+    for rounds_left in range(_MEND_ROUNDS, -1, -1):
+        faulty = list(zip(fits, _faulty(fits), strict=True))
+        if not any(bad.any() for _, bad in faulty):
             return fits
-        last = fits
-        fits = [_mend(one, bad) for one, bad in zip(fits, faulty, strict=True)]
-    one, bad = next((f, b) for f, b in zip(last, faulty, strict=True) if b.any())
+        if not rounds_left or sum(len(f.patches) for f in fits) > limit:
+            break
+        fits = list(workers.map(lambda pair: _mend(*pair), faulty, ""))
+    one, bad = next(pair for pair in faulty if pair[1].any())
     raise ValueError(
         f"No curved patches fit the {one.patches.name} without folding or crossing at "
         f"{bad.sum()} place(s), such as {np.round(one.patches.centres[bad][0] * 1e3, 1)}"

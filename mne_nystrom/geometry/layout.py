@@ -35,6 +35,10 @@ class SizeField:
             ]
         )
 
+    def capped(self, anchors: Array, sizes: Array) -> "SizeField":
+        """Return the field with at most `sizes` at further `anchors`."""
+        return SizeField(np.vstack([self.anchors, anchors]), np.r_[self.sizes, sizes])
+
 
 def count_triangles(mesh: Mesh, sizes: Array) -> float:
     """Return how many triangles cover `mesh`, given their sizes at its vertices."""
@@ -52,15 +56,10 @@ def split_to(
         long = norm(mesh.rr[a] - mesh.rr[b]) > (sizes[a] + sizes[b]) / 2
         if not long.any():
             break
-        mesh = _split(mesh, surface, a[long], b[long])
-        sizes = np.r_[sizes, size(mesh.rr[len(sizes) :])]
+        mesh, n = remesh.split(mesh, a[long], b[long]), len(mesh.rr)
+        mesh = _move(mesh, np.vstack([mesh.rr[:n], surface.project(mesh.rr[n:])]))
+        sizes = np.r_[sizes, size(mesh.rr[n:])]
     return mesh, sizes
-
-
-def _split(mesh: Mesh, surface: SmoothSurface, a: Array, b: Array) -> Mesh:
-    n = len(mesh.rr)
-    mesh = remesh.split(mesh, a, b)
-    return _move(mesh, np.vstack([mesh.rr[:n], surface.project(mesh.rr[n:])]))
 
 
 def even_mesh(surface: SmoothSurface, count: int) -> Mesh:
@@ -93,24 +92,19 @@ def _relax(mesh: Mesh, surface: SmoothSurface, sizes: Array) -> Mesh:
     return _move(mesh, surface.project(mesh.rr + step))
 
 
-def lay_out(start: Mesh, surface: SmoothSurface, field: SizeField, count: int) -> Mesh:
-    """Turn `start`, an even mesh on the surface, into `count` graded triangles."""
-    mesh, sizes = remesh.collapse(*split_to(start, surface, field), count)
+def lay_out(
+    start: Mesh, surface: SmoothSurface, field: SizeField, count: int | None = None
+) -> Mesh:
+    """Turn `start`, a sound mesh on the surface, into triangles of the field's sizes.
+
+    There will be `count` of them, or as many as the field asks for.
+    """
+    mesh, sizes = split_to(start, surface, field)
+    mesh, sizes = remesh.collapse(
+        mesh, sizes, count or round(count_triangles(mesh, sizes))
+    )
     for round_ in range(_RELAXATIONS):
         if round_ % 4 == 3:
             sizes = field(mesh.rr)
         mesh = _relax(remesh.flip(mesh), surface, sizes)
-    return mesh
-
-
-def refine(mesh: Mesh, surface: SmoothSurface, cuts: Array) -> Mesh:
-    """Halve the longest `cuts` edges of each triangle, and restore good shapes."""
-    n, ends = len(mesh.rr), np.roll(mesh.tris, -1, axis=1)
-    ranks = np.argsort(np.argsort(-norm(mesh.rr[mesh.tris] - mesh.rr[ends])))
-    keys = np.minimum(mesh.tris, ends) * n + np.maximum(mesh.tris, ends)
-    mesh = _split(mesh, surface, *np.divmod(np.unique(keys[ranks < cuts[:, None]]), n))
-    areas = np.c_[norm(mesh.area_vectors), np.ones(len(mesh.tris))]
-    sums = mesh.sum_at_vertices(areas[:, None])
-    for _ in range(_RELAXATIONS // 4):
-        mesh = _relax(remesh.flip(mesh), surface, np.sqrt(sums[:, 0] / sums[:, 1]))
     return mesh

@@ -107,6 +107,11 @@ class Patches:
         """The default tessellation, with its search tree."""
         return self.tessellate()
 
+    @staticmethod
+    def owners(facets: Array) -> Array:
+        """Return the patch under each of some triangles of `facets`."""
+        return facets // _TESSELLATION**2
+
     def locate(self, points: Array) -> Location:
         """Find the closest point of the surface for each of `points`, shape (n, 3)."""
         foot = self.facets.closest(points)

@@ -39,7 +39,7 @@ def local_scales(meshes: Sequence[Mesh], index: int, points: Array) -> Scales:
     electrodes. So patches are small where that is thin, and large on the skull base
     and the neck.
     """
-    radius = meshes[0].radius
+    radius, points = meshes[0].radius, meshes[index].closest(points).point
     distances = np.zeros((len(meshes), len(points)))
     for k in set(range(len(meshes))) - {index}:
         distances[k] = meshes[k].closest(points).distance

@@ -66,3 +66,14 @@ class SmoothSurface:
         mean = np.einsum("nc,nck->nk", shares, normals)
         lift = unit(mean) * (height / (1 + norm(mean)))[:, None]
         return (foot.point + lift).reshape(points.shape)
+
+    def meet(self, points: Array) -> Array:
+        """Move points straight towards their closest on the mesh, onto the surface.
+
+        The mesh's closest point stays the same, and a point of the surface stays put.
+        """
+        foot = self.mesh.closest(points)
+        rays, moved = unit(points - foot.point), foot.point
+        for _ in range(3):
+            moved = moved + rays * dot(self.project(moved) - moved, rays)[:, None]
+        return moved

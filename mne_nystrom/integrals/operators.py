@@ -169,3 +169,13 @@ def at_points(
     for used, values in workers.map(one_block, compact_blocks(points, BLOCK), ""):
         rows[used] += values
     return rows
+
+
+def double_layer_at(
+    space: Space, points: Array, inside: Array, workers: Workers
+) -> Array:
+    """Return D at `points`, which are `inside` (1), on (1/2) or outside (0)."""
+    rows = at_points(space, DOUBLE, points, workers)
+    # What the rule misses of Gauss's identity lies at the closest point.
+    defect = (-inside - rows.sum(axis=1, dtype=float)).astype(np.float32)
+    return rows + defect[:, None] * space.interpolate(points)

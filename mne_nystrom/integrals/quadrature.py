@@ -228,7 +228,7 @@ def integrate(
                 if n == 0:
                     continue
                 # At the bottom a target may lie on top of a point of the rule.
-                soft = SOFTENING + (1e-4 * radius if last else 0.0)
+                soft = SOFTENING + (1e-2 * radius if last else 0.0)
                 padded = (n + LANES - 1) // LANES * LANES
                 evaluate(
                     kind,

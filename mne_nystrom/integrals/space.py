@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..geometry import reference
 from ..geometry.fit import assemble, divider
-from ..geometry.patches import Location, Patches
+from ..geometry.patches import Patches
 from ..support.arrays import Array, norm
 from . import kernels, quadrature
 
@@ -134,8 +134,9 @@ class Space:
         """Turn functionals of the unknowns into functionals of the tested values."""
         return divider(self.mass)(rows.T.astype(float)).T
 
-    def interpolate(self, at: Location) -> Array:
-        """Return the basis functions' values at some points: shape (n, size)."""
+    def interpolate(self, points: Array) -> Array:
+        """Return the basis where the surface is closest to `points`: (n, size)."""
+        at = self.patches.locate(points)
         rows = np.zeros((len(at.patch), self.size), np.float32)
         values = reference.monomials(at.uv, self.order) @ self.shapes.T
         np.put_along_axis(rows, self.numbers[at.patch], values, axis=1)

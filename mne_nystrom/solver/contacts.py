@@ -1,21 +1,13 @@
 """Intracranial contacts: the potential at points anywhere in the head."""
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import sparse
-from scipy.spatial import KDTree
 
 from ..formulations.base import Formulation, Probes
-from ..geometry.patches import Patches
-from ..geometry.reference import QUARTERS
-from ..integrals import operators
+from ..integrals.space import Space
 from ..integrals.transfer import Transfer
 from ..support.arrays import Array
 from ..support.workers import Workers
-
-# Patches are quartered at most this often around a contact.
-_LEVELS = 3
+from .sharp import is_near, sharp_part
 
 
 def contact_transfer(
@@ -29,44 +21,16 @@ def contact_transfer(
     beyond = inside[-1] == 0
     inside[:, beyond] = 0
     inside[-1, beyond] = 0.5
-    probes = Probes(np.where(beyond[:, None], feet[-1].point, points), feet, inside)
+    probes = Probes(np.where(beyond[:, None], feet[-1].point, points), inside)
     transfer = formulation.at_points(probes, workers)
-    near = np.abs(feet[0].height) < spaces[0].patches.sizes[feet[0].patch]
-    if near.any() and not spaces[0].nodal:
-        transfer += _sharp_part(formulation, probes, near, workers)
-    return transfer
 
+    kind, factors = formulation.sharp_response(probes)
+    factors = factors * is_near(spaces[0], points, 1.0)
+    if not factors.any():
+        return transfer
+    near, sides = probes.points[factors != 0], inside[0, factors != 0]
 
-def _sharp_part(
-    formulation: Formulation, probes: Probes, near: Array, workers: Workers
-) -> Transfer:
-    """Return what the innermost patches miss when contact and dipole are both close.
+    def view(space: Space) -> Array:
+        return formulation.layer_at(space, near, sides, workers)
 
-    The unknown then has a peak narrower than a patch, which is a known multiple of the
-    dipole's own field. So add the contact's view of that field on patches refined
-    around the contacts, and take away its view on the patches themselves.
-    """
-    to_probe, to_surface, factors = formulation.sharp_response(probes)
-    points, coarse = probes.points[near], formulation.layers.spaces[0]
-    fine = replace(coarse, patches=_refined(coarse.patches, points), broken=True)
-    rows = [
-        sign
-        * space.divide_by_mass(operators.at_points(space, to_probe, points, workers))
-        for sign, space in ((1, fine), (-1, coarse))
-    ]
-    spread = sparse.diags_array(factors).tocsc()[:, near]
-    return Transfer.from_surfaces([fine, coarse], to_surface, rows).mixed(spread)
-
-
-def _refined(patches: Patches, points: Array) -> Patches:
-    """Quarter the patches until none is larger than its distance from `points`."""
-    tree = KDTree(points)
-    owners = np.arange(len(patches))
-    cells = np.tile([0.0, 0.0, 1.0], (len(patches), 1))
-    for _ in range(_LEVELS):
-        parts = patches.parts(owners, cells)
-        cut = tree.query(parts.centres)[0] < parts.sizes
-        quarters = cells[cut, None] * [1, 1, 0] + cells[cut, None, 2:] * QUARTERS
-        owners = np.r_[owners[~cut], np.repeat(owners[cut], 4)]
-        cells = np.vstack([cells[~cut], quarters.reshape(-1, 3)])
-    return patches.parts(owners, cells)
+    return transfer + sharp_part(spaces[0], near, view, kind, factors)

@@ -7,10 +7,12 @@ from scipy import sparse
 
 from ..formulations.base import Formulation, Probes
 from ..integrals import operators
-from ..integrals.kernels import CURL
+from ..integrals.kernels import CURL, GRAD_SINGLE
+from ..integrals.space import Space
 from ..integrals.transfer import Direct, Transfer
 from ..support.arrays import Array
 from ..support.workers import Workers
+from .sharp import is_near, sharp_part
 
 MU_0 = 4e-7 * np.pi
 
@@ -32,26 +34,38 @@ def coil_transfer(formulation: Formulation, coils: Coils, workers: Workers) -> T
     B = B_inc + mu_0 / (4 pi) sum_i (sigma_i - sigma_i+1) int V R x n / |R|^3 dS
     """
     points, directions, owners = coils
-    n = len(points)
+    n, layers = len(points), formulation.layers
     sums = sparse.csr_array((np.ones(n), (owners, np.arange(n))))
-    layers = formulation.layers
     rows = [
         -jump * operators.at_points(space, CURL, points, workers, directions, sums)
         for jump, space in zip(layers.jumps, layers.spaces, strict=True)
     ]
     sources = np.vstack([points.T, -directions.T, np.zeros(n)])
     identity = sparse.eye_array(sums.shape[0], format="csr")
-    primary = Transfer({Direct(CURL, sources, owners): identity})
-    return (formulation.on_surfaces(rows) + primary).mixed(MU_0 * identity)
+    transfer = formulation.on_surfaces(rows)
+    transfer += Transfer({Direct(CURL, sources, owners): identity})
+
+    # On-scalp sensors come close enough to resolve more than the patches do.
+    near = is_near(layers.spaces[0], points, 0.8)
+    factors = -layers.reflection * (sums @ near > 0)
+    if factors.any():
+        chosen = sums[np.flatnonzero(factors)]
+
+        def view(space: Space) -> Array:
+            return operators.at_points(space, CURL, points, workers, directions, chosen)
+
+        transfer += sharp_part(
+            layers.spaces[0], points[near], view, GRAD_SINGLE, factors
+        )
+    return transfer.mixed(MU_0 * identity)
 
 
 def electrode_transfer(
     formulation: Formulation, points: Array, workers: Workers
 ) -> Transfer:
     """Return the potential where the outermost surface is closest to `points`."""
-    *inner, scalp = (space.patches for space in formulation.layers.spaces)
-    on_scalp = scalp.locate(points)
-    feet = [patches.locate(on_scalp.point) for patches in inner] + [on_scalp]
-    inside = np.zeros((len(feet), len(points)))
+    spaces = formulation.layers.spaces
+    inside = np.zeros((len(spaces), len(points)))
     inside[-1] = 0.5
-    return formulation.at_electrodes(Probes(on_scalp.point, feet, inside), workers)
+    probes = Probes(spaces[-1].patches.locate(points).point, inside)
+    return formulation.at_electrodes(probes, workers)
