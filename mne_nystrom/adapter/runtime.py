@@ -1,9 +1,12 @@
 """Tell the user, through MNE's log, what takes time."""
 
+import logging
+import os
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
+from joblib import Parallel
 from mne.utils import ProgressBar, logger
 from numba.core import event
 
@@ -32,7 +35,8 @@ event.register("numba:compile", _CompileNotice())
 
 
 def _progress(steps: Iterable[Any], total: int, stage: str) -> Iterable[Any]:
-    if not stage:
+    # Even a hidden bar reads MNE's configuration and makes a temporary file.
+    if not stage or logger.level > logging.INFO:
         return steps
     return ProgressBar(steps, max_value=total, mesg=stage, mininterval=0.2)
 
@@ -43,4 +47,9 @@ def make_workers(n_jobs: Any) -> Workers:
         raise TypeError(f"n_jobs must be a whole number or None, got {n_jobs!r}.")
     if n_jobs == 0:
         raise ValueError("n_jobs must not be 0; use 1, or -1 for all cores.")
-    return Workers(None if n_jobs is None else int(n_jobs), _progress)
+    if os.getenv("MNE_FORCE_SERIAL", "").lower() in ("true", "1"):
+        n_jobs = 1
+    elif n_jobs is None:
+        # Asked for threads, joblib forgets the n_jobs configured for its processes.
+        n_jobs = Parallel().n_jobs
+    return Workers(int(n_jobs), _progress)
