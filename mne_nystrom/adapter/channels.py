@@ -19,7 +19,7 @@ from ..support.workers import Workers
 
 @dataclass(frozen=True)
 class Meg:
-    """MEG channels: `mixing` takes all coils, references too, to the `names`."""
+    """MEG channels: `mixing` takes the coils, references too, to the `names`."""
 
     names: list[str]
     coils: Coils
@@ -29,7 +29,13 @@ class Meg:
     @classmethod
     def from_mne(cls, prepared: dict[str, Any], head_to_mri: Array) -> "Meg":
         """Convert what MNE has prepared for its own solver."""
-        defs = prepared["defs"]
+        mixing = prepared["compensator"]
+        mixing = np.eye(len(prepared["defs"])) if mixing is None else mixing
+        if prepared["post_picks"] is not None:
+            mixing = mixing[prepared["post_picks"]]
+        # A reference sensor that no channel draws on may well have no position.
+        used = np.flatnonzero(mixing.any(axis=0))
+        defs, mixing = [prepared["defs"][k] for k in used], mixing[:, used]
         points = np.vstack([coil["rmag"] for coil in defs])
         directions = np.vstack([coil["cosmag"] * coil["w"][:, None] for coil in defs])
         coils = Coils(
@@ -38,10 +44,6 @@ class Meg:
             np.repeat(np.arange(len(defs)), [len(coil["w"]) for coil in defs]),
         )
         centres = apply_trans(head_to_mri, np.array([coil["r0"] for coil in defs]))
-        mixing = prepared["compensator"]
-        mixing = np.eye(len(defs)) if mixing is None else mixing
-        if prepared["post_picks"] is not None:
-            mixing = mixing[prepared["post_picks"]]
         return cls(list(prepared["ch_names"]), coils, centres, sparse.csr_array(mixing))
 
     def transfer(self, formulation: Formulation, workers: Workers) -> Transfer:

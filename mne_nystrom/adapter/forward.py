@@ -11,6 +11,7 @@ from mne.transforms import apply_trans
 from mne.utils import logger, warn
 from scipy.spatial import KDTree
 
+from .. import __version__
 from ..integrals.space import Space
 from ..integrals.transfer import Dipoles
 from ..solver.lead_field import lead_field, place_dipoles
@@ -95,7 +96,8 @@ def make_forward_nystrom(
     Notes
     -----
     Potentials are relative to their mean over the outermost surface, except for EEG
-    channels that carry the position of a reference electrode.
+    channels that carry the position of a reference electrode. An intracranial row is
+    always the potential at one contact, also for a bipolar channel.
     """
     workers = make_workers(n_jobs)
     check_choice("on_inside", on_inside, ("raise", "warn", "ignore"))
@@ -131,7 +133,16 @@ def make_forward_nystrom(
     transfers = setup.transfers(formulation, workers)
     del formulation  # unless the caller holds it, its memory goes to the gain
     gain = lead_field(transfers, dipoles, setup.head_to_mri[:3, :3], workers)
-    return _as_forward(gain, setup)
+    fwd = _as_forward(gain, setup)
+    # MNE has recorded a call of its own solver, in an entry that it locks.
+    dict.__setitem__(
+        fwd["info"],
+        "command_line",
+        f"make_forward_nystrom(meg={meg}, eeg={eeg}, ieeg={ieeg}, mindist={mindist}, "
+        f"ignore_ref={ignore_ref}) of mne-nystrom {__version__}, with conductivity "
+        f"{request.head.conductivity} and {request.settings}",
+    )
+    return fwd
 
 
 def _check_gain_fits(n_channels: int, n_sources: int) -> None:

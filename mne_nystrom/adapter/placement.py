@@ -20,6 +20,18 @@ def list_names(names: Sequence[str], limit: int = 8) -> str:
     return ", ".join(names[:limit]) + more
 
 
+def inside_for_mne(mesh: Mesh, points: Array) -> Array:
+    """Tell which `points` MNE takes to be inside `mesh`.
+
+    That includes all that are nearer to the vertices' mean than any vertex is, even
+    where a flat triangle cuts them off.
+    """
+    centre = mesh.rr.mean(axis=0)
+    inside = norm(points - centre) < norm(mesh.rr - centre).min()
+    inside[~inside] = mesh.contains(points[~inside])
+    return inside
+
+
 def require_positions(info: mne.Info, picks: Array, kind: str) -> None:
     """Raise unless the electrodes or contacts `picks` have head-frame positions."""
     chs = [info["chs"][k] for k in picks]
@@ -53,7 +65,7 @@ def require_coil_positions(info: mne.Info, picks: Array) -> None:
     missing = [
         ch["ch_name"]
         for ch in chs
-        if not (np.isfinite(ch["loc"]).all() and ch["loc"][3:].any())
+        if not (np.isfinite(ch["loc"]).all() and ch["loc"][9:].any())
     ]
     if missing:
         raise ValueError(
@@ -64,7 +76,7 @@ def require_coil_positions(info: mne.Info, picks: Array) -> None:
 
 def check_coils(scalp: Mesh, centres: Array, on_inside: str) -> None:
     """Apply `on_inside` to coils within the outermost surface."""
-    if (count := scalp.contains(centres).sum()) and on_inside != "ignore":
+    if (count := inside_for_mne(scalp, centres).sum()) and on_inside != "ignore":
         message = (
             f"Found {count} MEG sensor(s) inside the {scalp.name} surface. Check trans "
             f'and info["dev_head_t"], or set on_inside. {_SEE}'
@@ -82,7 +94,7 @@ def check_coils(scalp: Mesh, centres: Array, on_inside: str) -> None:
 def onto_scalp(
     scalp: Mesh, labels: Sequence[str], points: Array, n_channels: int, has_trans: bool
 ) -> Array:
-    """Move electrodes to the closest point of the scalp, unless that hides a mistake."""
+    """Move electrodes to the scalp's closest point, unless that hides a mistake."""
     foot = scalp.closest(points)
     median = np.median(foot.distance[:n_channels])
     finding = f"The EEG electrodes lie a median of {1e3 * median:.1f} mm from the scalp"
@@ -111,6 +123,24 @@ def onto_scalp(
     return foot.point
 
 
+def report_contact_references(info: mne.Info, picks: Array) -> None:
+    """Warn of contacts that claim another reference than the one their rows have."""
+    chs = [info["chs"][k] for k in picks]
+    names = [
+        ch["ch_name"]
+        for ch in chs
+        if ch["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR
+        or (np.isfinite(ch["loc"][3:6]).all() and ch["loc"][3:6].any())
+    ]
+    if names:
+        warn(
+            f"{len(names)} intracranial channel(s) are bipolar or carry a reference "
+            f"position, which their rows leave out: {list_names(names)}. Each row is "
+            "the potential at one contact. Give every contact a channel, and "
+            "re-reference the rows as you do the data."
+        )
+
+
 def check_contacts(outermost: Mesh, names: Sequence[str], points: Array) -> None:
     """Raise for contacts outside the head; one that is on its surface may stay."""
     outside = np.flatnonzero(~outermost.contains(points))
@@ -122,7 +152,7 @@ def check_contacts(outermost: Mesh, names: Sequence[str], points: Array) -> None
         )
         listed = [
             f"{names[k]} ({1e3 * distance:.1f} mm)"
-            for k, distance in zip(outside, distances, strict=True)
+            for k, distance in zip(outside.tolist(), distances, strict=True)
             if distance > 1e-3 * outermost.radius
         ]
         if listed:

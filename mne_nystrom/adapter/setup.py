@@ -3,6 +3,7 @@
 import os
 from copy import deepcopy
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
+from mne.utils import warn
 
 from ..formulations.base import Formulation
 from ..integrals.transfer import Transfer
@@ -72,12 +74,38 @@ def load_trans(trans: Any) -> tuple[mne.Transform, Any]:
         np.isfinite(matrix).all()
         and np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-2)
         and np.linalg.det(rotation) > 0
+        and np.allclose(matrix[3, :3], 0, atol=1e-6)
     ):
         raise ValueError(
-            "trans must be a finite rotation and translation. To scale a template, "
-            "scale its surfaces and sources instead (mne.scale_mri)."
+            "trans must be a finite rotation and translation, the translation in its "
+            "last column. To scale a template, scale its surfaces and sources instead "
+            "(mne.scale_mri)."
         )
     return deepcopy(mri_head_t), origin
+
+
+def _check_flag(name: str, value: Any) -> bool:
+    # MNE takes meg="mag", and then labels all MEG rows with the magnetometers' info.
+    if not isinstance(value, Integral | np.bool_):
+        raise TypeError(
+            f"{name} must be True or False, got {value!r}. To choose channels, pick "
+            "them from info."
+        )
+    return bool(value)
+
+
+def _check_meg(info: mne.Info, coils: Array, ignore_ref: bool) -> None:
+    """Check the `coils`, and the reference sensors that their compensation needs."""
+    if not ignore_ref and (grade := info.compensation_grade):
+        references = mne.pick_types(info, meg=False, ref_meg=True, exclude=[])
+        if not references.size:
+            warn(
+                f"The MEG data have compensation grade {grade}, but info has no "
+                "reference channels, so the lead field is uncompensated. Keep those "
+                "channels, or pass ignore_ref=True to accept that."
+            )
+        coils = np.r_[coils, references]
+    placement.require_coil_positions(info, coils)
 
 
 def _wanted_channels(
@@ -101,19 +129,19 @@ def _wanted_channels(
             "skull and scalp, or pass eeg=False."
         )
     if coils.size:
-        used = mne.pick_types(info, meg=True, ref_meg=not ignore_ref, exclude=[])
-        placement.require_coil_positions(info, used)
+        _check_meg(info, coils, ignore_ref)
     placement.require_positions(info, electrodes, "EEG")
     placement.require_positions(info, contacts, "intracranial")
+    placement.report_contact_references(info, contacts)
     return electrodes, contacts
 
 
 def _disguise_contacts(info: mne.Info, electrodes: Array, contacts: Array) -> mne.Info:
-    """Return a copy with the contacts last and as EEG, the only way that MNE keeps them."""
+    """Return a copy with the contacts last, and as EEG so that MNE keeps them."""
     coils = mne.pick_types(info, meg=True, ref_meg=True, exclude=[])
     info = mne.pick_info(info, np.r_[np.union1d(coils, electrodes), contacts])
     for ch in info["chs"][-len(contacts) :]:
-        ch["kind"] = FIFF.FIFFV_EEG_CH
+        ch.update(kind=FIFF.FIFFV_EEG_CH, coil_type=FIFF.FIFFV_COIL_EEG)
     return info
 
 
@@ -129,7 +157,9 @@ def make_setup(
     ignore_ref: bool = False,
     on_inside: str = "raise",
 ) -> Setup:
-    """Prepare and check the channels, and a head-frame copy of `src`, which may be empty."""
+    """Prepare the channels, and a head-frame copy of `src`, which may be empty."""
+    flags = dict(meg=meg, eeg=eeg, ieeg=ieeg, ignore_ref=ignore_ref)
+    meg, eeg, ieeg, ignore_ref = (_check_flag(*flag) for flag in flags.items())
     mri_head_t, trans_origin = load_trans(trans)
     head_to_mri = np.linalg.inv(mri_head_t["trans"])
     info, info_origin = load_info(info)
@@ -165,7 +195,8 @@ def make_setup(
     if contacts.size:
         chs = picked["chs"][-len(contacts) :]
         for ch, k in zip(chs, contacts, strict=True):
-            ch["kind"] = info["chs"][k]["kind"]
+            own = info["chs"][k]
+            ch.update(kind=own["kind"], coil_type=own["coil_type"])
         names = [ch["ch_name"] for ch in chs]
         points = apply_trans(head_to_mri, np.array([ch["loc"][:3] for ch in chs]))
         placement.check_contacts(scalp, names, points)

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from ..geometry.mesh import Mesh
 from ..support.arrays import Array
 from .mne_private import adjust_patch_info
+from .placement import inside_for_mne
 
 _HINT = (
     "Check that the source space is in metres, belongs to this head, and is in the "
@@ -30,7 +31,7 @@ def keep_sources(src: mne.SourceSpaces, keep: Array) -> None:
         active = np.flatnonzero(space["inuse"])
         kept, start = keep[start : start + len(active)], start + len(active)
         space["inuse"][active[~kept]] = False
-        space["vertno"], space["nuse"] = active[kept], int(kept.sum())
+        space["vertno"], space["nuse"] = active[kept], kept.sum()
         if not kept.all():
             adjust_patch_info(space)
 
@@ -48,7 +49,7 @@ def prune_sources(
             f"{bad} source position(s) are not finite. Remove them from src."
         )
     inner = meshes[0]
-    inside = inner.contains(positions)
+    inside = inside_for_mne(inner, positions)
     close = np.zeros(len(positions), bool)
     if mindist > 0:
         reach = mindist / 1000
