@@ -1,5 +1,6 @@
 """Run tasks on a Dask cluster, through joblib."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import Any
@@ -48,6 +49,8 @@ class Cluster:
 
     def __init__(self, address: str, n_jobs: int | None) -> None:
         self._address, self._n_jobs = address, n_jobs or 1
+        # Dask logs tracebacks about a lost scheduler; we report that in one line.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
             self._client = Client(address, set_as_default=False)
         except Exception as error:
