@@ -1,10 +1,8 @@
 """Pictures of a head model."""
 
-import os
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -14,11 +12,16 @@ from mne.transforms import Transform, apply_trans, invert_transform
 
 from .adapter.given import gather
 from .adapter.head_model import METRES, choose_unit
-from .geometry.head_fit import Plan, fit_head
+from .adapter.mne_private import ensure_src
+from .adapter.setup import load_info, load_trans
+from .adapter.solution import NystromSolution
+from .adapter.sources import active_positions
+from .geometry.head_fit import fit_head
 from .geometry.mesh import Mesh
 from .geometry.nesting import inspect_layers
 from .geometry.repair import width
 from .geometry.section import section
+from .solver.settings import RESOLUTIONS
 from .support.arrays import Array
 from .support.workers import Workers
 
@@ -28,7 +31,6 @@ if TYPE_CHECKING:
 
 __all__ = ["plot_head_model"]
 
-_PLAN = Plan(degree=4, spacing=0.3, tolerance=1e-3, growth=2.0)
 # Each view's name, the axis that it cuts, and the two that it shows.
 _VIEWS = (("Sagittal", 0, (1, 2)), ("Coronal", 1, (0, 2)), ("Axial", 2, (0, 1)))
 _SURFACE_COLOURS = ("#56b4e9", "#e69f00", "#66c2a5", "#cc79a7", "#b3b35c")
@@ -68,7 +70,7 @@ def plot_head_model(
 
     Parameters
     ----------
-    bem : path-like | list | ConductorModel
+    bem : path-like | list | ConductorModel | NystromSolution
         Whatever :func:`~mne_nystrom.make_nystrom_solution` takes as ``bem``, or
         :func:`~mne_nystrom.make_head_model` as ``surfaces``, even if they refuse it
         for its shape or size.
@@ -99,7 +101,7 @@ def plot_head_model(
 
     if at is not None and (np.shape(at) != (3,) or not np.isfinite(at).all()):
         raise ValueError(f"at must be three finite coordinates in mm, got {at!r}.")
-    head_to_mri = _head_to_mri(trans)
+    head_to_mri = invert_transform(load_trans(trans)[0])
     points = {} if info is None else _sensors(info, head_to_mri)
     if src is not None:
         points["sources"] = _sources(src, head_to_mri)
@@ -122,6 +124,9 @@ def plot_head_model(
 
 
 def _inspect(bem: Any, unit: str, patches: bool) -> _Scene:
+    if isinstance(bem, NystromSolution):
+        spaces = bem._formulation.layers.spaces if patches else ()
+        return _Scene(list(bem._head.meshes), [s.patches.tessellate(8) for s in spaces])
     given = gather(bem)
     if unit == "auto" and all(surface.from_mne for surface in given):
         unit = "m"
@@ -137,31 +142,15 @@ def _inspect(bem: Any, unit: str, patches: bool) -> _Scene:
         scene.points["faults"] = np.vstack([fault.places for _, fault in faults])
     elif patches:
         try:
-            fits = fit_head(scene.surfaces, _PLAN, Workers())
+            fits = fit_head(scene.surfaces, RESOLUTIONS["normal"].plan, Workers())
             scene.fitted = [fit.patches.tessellate(8) for fit in fits]
         except ValueError as error:  # this refusal sends the user here too
             scene.remarks.append(str(error))
     return scene
 
 
-def _head_to_mri(trans: Any) -> Transform:
-    if trans is None:
-        return Transform("head", "mri")
-    if isinstance(trans, str) and trans == "fsaverage":
-        trans = Path(mne.__file__).parent / "data/fsaverage/fsaverage-trans.fif"
-    if isinstance(trans, str | os.PathLike):
-        if Path(trans).suffix not in (".fif", ".gz"):
-            return Transform("head", "mri", np.loadtxt(trans))
-        trans = mne.read_trans(trans)
-    head, mri = FIFF.FIFFV_COORD_HEAD, FIFF.FIFFV_COORD_MRI
-    if not isinstance(trans, Transform) or {trans["from"], trans["to"]} != {head, mri}:
-        raise ValueError("trans must be a transform between the head and MRI frames.")
-    return trans if trans["from"] == head else invert_transform(trans)
-
-
 def _sensors(info: Any, head_to_mri: Transform) -> dict[str, Array]:
-    if isinstance(info, str | os.PathLike):
-        info = mne.io.read_info(info, verbose=False)
+    info = load_info(info)[0]
 
     def positions(**kinds: bool) -> Array:
         picks = mne.pick_types(info, ref_meg=False, exclude=(), **kinds)
@@ -181,9 +170,8 @@ def _sensors(info: Any, head_to_mri: Transform) -> dict[str, Array]:
 
 
 def _sources(src: Any, head_to_mri: Transform) -> Array:
-    if isinstance(src, str | os.PathLike):
-        src = mne.read_source_spaces(src, verbose=False)
-    rr = np.vstack([space["rr"][space["vertno"]] for space in src])
+    src = ensure_src(src, verbose=False)
+    rr = active_positions(src)
     in_head = src[0]["coord_frame"] == FIFF.FIFFV_COORD_HEAD
     return apply_trans(head_to_mri, rr) if in_head else rr
 

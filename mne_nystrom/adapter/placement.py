@@ -120,7 +120,7 @@ def onto_scalp(
             f"{far.size} EEG electrode(s) lie far from the scalp, and are moved onto "
             f"it: {listed}. Check the coregistration and the montage. {_SEE}"
         )
-    return foot.point
+    return SmoothSurface.through(scalp).meet(points)
 
 
 def report_contact_references(info: mne.Info, picks: Array) -> None:

@@ -1,0 +1,174 @@
+"""The numerical error of any Forward, source by source."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+from mne import verbose
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans
+from mne.utils import warn
+
+from ..analytic import compare_gains
+from ..solver.lead_field import lead_field, place_dipoles
+from ..solver.settings import REFERENCE, make_settings
+from ..support.arrays import Array
+from .head import Head
+from .placement import list_names
+from .runtime import make_workers
+from .setup import Setup, load_info, make_setup
+from .solution import Request, solve_head
+
+_ESTIMATES = dict(surface=mne.SourceEstimate, mixed=mne.MixedSourceEstimate)
+
+
+@verbose
+def estimate_forward_error(
+    fwd: Any,
+    info: Any,
+    bem: Any,
+    *,
+    n_jobs: int | None = None,
+    verbose: bool | str | int | None = None,
+) -> dict[str, Any]:
+    """Map the numerical error of a forward solution over its sources.
+
+    The lead field is computed again on the same head, more finely than at
+    ``resolution="high"``, and compared with the given one. This measures the error of
+    the solver alone, not that of the anatomy, the conductivities or the coregistration.
+
+    Parameters
+    ----------
+    fwd : mne.Forward | path-like
+        From any solver, with fixed or free orientations.
+    info : mne.Info | path-like
+        The measurement info that `fwd` was made from.
+    bem : path-like | list of dict | ConductorModel | NystromSolution
+        The head that `fwd` was made from, with the same conductivities.
+    n_jobs : int | None
+        Workers for the compiled stages, as in :func:`make_forward_nystrom`.
+    verbose : bool | str | int | None
+        The log level, as in MNE. False also hides the progress bars.
+
+    Returns
+    -------
+    errors : dict
+        For each channel type in `fwd`, such as ``"eeg"``, ``"mag"`` or ``"seeg"``, a
+        :class:`mne.SourceEstimate`, :class:`mne.VolSourceEstimate` or
+        :class:`mne.MixedSourceEstimate` with one time point. A value is the norm of the
+        difference over that type's channels and the source's orientations, divided by
+        the norm of the finer lead field. Potentials are average-referenced first.
+    """
+    workers = make_workers(n_jobs)
+    if isinstance(fwd, str | os.PathLike):
+        fwd = mne.read_forward_solution(fwd, verbose="warning")
+    if not isinstance(fwd, mne.Forward):
+        raise TypeError(f"fwd must be an mne.Forward, got {type(fwd).__name__}.")
+    head = Request(bem).head
+    names = fwd["sol"]["row_names"]
+    info = _matching_info(fwd, load_info(info)[0])
+    setup = _setup(fwd, info, head)
+    in_head = fwd["coord_frame"] == FIFF.FIFFV_COORD_HEAD
+    to_mri = setup.head_to_mri if in_head else np.eye(4)
+    positions = apply_trans(to_mri, fwd["source_rr"])
+    if (inside := head.meshes[0].contains(positions)).mean() < 0.9:
+        raise ValueError(
+            f"{(~inside).sum()} of the Forward's {len(inside)} sources lie outside the "
+            f"{head.meshes[0].name}. Pass the head that it was made from as bem."
+        )
+
+    settings = replace(make_settings(len(head.meshes)), **REFERENCE._asdict())
+    formulation = solve_head(head, settings, workers)._formulation
+    dipoles, sound = place_dipoles(formulation.layers.spaces[0].patches, positions)
+    transfers = setup.transfers(formulation, workers)
+    del formulation
+    finer = lead_field(transfers, dipoles, to_mri[:3, :3], workers)
+    if not sound.all():
+        warn(
+            f"{(~sound).sum()} source(s) lie outside the fitted {head.meshes[0].name}, "
+            "so their error is NaN. Check that bem is the Forward's head."
+        )
+
+    errors = {}
+    kinds = np.array(info.get_channel_types(picks=names))
+    row_of = {name: row for row, name in enumerate(setup.names)}
+    for kind in dict.fromkeys(kinds.tolist()):
+        rows = np.flatnonzero(kinds == kind)
+        reference = _orient(finer[[row_of[names[row]] for row in rows]], fwd)
+        values = compare_gains(
+            fwd["sol"]["data"][rows],
+            reference,
+            average_reference=kind not in ("mag", "grad") and len(rows) > 1,
+            n_orient=reference.shape[1] // len(positions),
+        ).relative_error
+        errors[kind] = _as_estimate(np.where(sound, values, np.nan), fwd["src"])
+    return errors
+
+
+def _matching_info(fwd: mne.Forward, info: mne.Info) -> mne.Info:
+    """Reduce `info` to the Forward's channels, which must not have moved."""
+    names = fwd["sol"]["row_names"]
+    remedy = "Pass the info that the Forward was made from."
+    if missing := [name for name in names if name not in info["ch_names"]]:
+        raise ValueError(f"info lacks the channel(s) {list_names(missing)}. {remedy}")
+    references = mne.pick_types(info, ref_meg=True, exclude=[])
+    picks = np.union1d(mne.pick_channels(info["ch_names"], names), references)
+    info = mne.pick_info(info, picks, verbose="warning")
+    given = {ch["ch_name"]: ch for ch in info["chs"]}
+    moved = [
+        ch["ch_name"]
+        for ch in fwd["info"]["chs"]
+        if ch["ch_name"] in given
+        and (
+            ch["coil_type"] != given[ch["ch_name"]]["coil_type"]
+            or not np.allclose(
+                ch["loc"][:3], given[ch["ch_name"]]["loc"][:3], atol=1e-6
+            )
+        )
+    ]
+    if moved:
+        raise ValueError(
+            f"The position, coil or compensation of {list_names(moved)} differs between "
+            f"info and the Forward. {remedy}"
+        )
+    poses = info["dev_head_t"], fwd["info"]["dev_head_t"]
+    if len(mne.pick_types(info, meg=True, exclude=[])) and all(poses):
+        if not np.allclose(poses[0]["trans"], poses[1]["trans"], atol=1e-6):
+            raise ValueError(
+                f"dev_head_t differs between info and the Forward. {remedy}"
+            )
+    return info
+
+
+def _setup(fwd: mne.Forward, info: mne.Info, head: Head) -> Setup:
+    # Without compensation data the references play no part, and KIT's can't be used.
+    return make_setup(
+        info,
+        fwd["mri_head_t"],
+        mne.SourceSpaces([]),
+        head,
+        ieeg=True,
+        ignore_ref=not info["comps"],
+        on_inside="ignore",
+    )
+
+
+def _orient(gain: Array, fwd: mne.Forward) -> Array:
+    """Turn three columns a source into the Forward's own one or three."""
+    n = fwd["nsource"]
+    axes = fwd["source_nn"].reshape(n, -1, 3)
+    return np.einsum("cnk,nok->cno", gain.reshape(-1, n, 3), axes).reshape(
+        len(gain), -1
+    )
+
+
+def _as_estimate(values: Array, src: mne.SourceSpaces) -> Any:
+    return _ESTIMATES.get(src.kind, mne.VolSourceEstimate)(
+        values[:, None],
+        [space["vertno"].copy() for space in src],
+        tmin=0.0,
+        tstep=1.0,
+        subject=src[0].get("subject_his_id"),
+    )
