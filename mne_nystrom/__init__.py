@@ -18,16 +18,16 @@ __all__ = [
 
 if TYPE_CHECKING:
     from . import analytic, viz
-    from .adapter.error_map import estimate_forward_error
     from .adapter.forward import make_forward_nystrom
     from .adapter.head_model import make_head_model
     from .adapter.solution import NystromSolution, make_nystrom_solution
     from .dipole.fit import fit_dipole_nystrom
+    from .error_map import estimate_forward_error
 
 # Like MNE, load a name on first use, so that importing the package costs nothing.
 _HOMES = {
     "NystromSolution": "adapter.solution",
-    "estimate_forward_error": "adapter.error_map",
+    "estimate_forward_error": "error_map",
     "fit_dipole_nystrom": "dipole.fit",
     "make_forward_nystrom": "adapter.forward",
     "make_head_model": "adapter.head_model",

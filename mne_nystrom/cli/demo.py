@@ -9,12 +9,12 @@ import numpy as np
 
 from .. import analytic
 from ..adapter.forward import make_forward_nystrom
-from ..adapter.template import CONDUCTIVITY, fsaverage_head
 from .compute import computing, describe
 from .job import locate
 from .messages import say
 from .output import reserve, write_forward
 from .parser import DEMO_OUTPUT
+from .template import CONDUCTIVITY, fsaverage_head
 
 _RADII = 0.087, 0.092, 0.100
 #: The median relative error that is allowed, by depth under the skull in mm.

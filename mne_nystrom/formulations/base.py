@@ -74,7 +74,7 @@ class Formulation(ABC):
     @staticmethod
     @abstractmethod
     def n_entries(sizes: Sequence[float], skull: int) -> float:
-        """Return the most matrix entries held at once, given each surface's unknowns."""
+        """Count the matrix entries held at once, given each surface's unknowns."""
 
     @abstractmethod
     def __init__(self, layers: Layers, workers: Workers) -> None:

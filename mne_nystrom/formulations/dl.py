@@ -1,7 +1,9 @@
 """The double-layer formulation (DL). The unknown is the potential V.
 
-on S_j:      (sigma_j + sigma_j+1) / 2  V  -  sum_i (sigma_i+1 - sigma_i) D_i V  =  V_inc
-in layer j:  sigma_j V  =  V_inc  +  sum_i (sigma_i+1 - sigma_i) D_i V
+With the jumps d_i = sigma_i+1 - sigma_i,
+
+    on S_j:      (sigma_j + sigma_j+1) / 2  V  -  sum_i d_i D_i V  =  V_inc
+    in layer j:  sigma_j V  =  V_inc  +  sum_i d_i D_i V
 """
 
 from collections.abc import Sequence

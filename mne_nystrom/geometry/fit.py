@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..support.arrays import Array, dot, unit
+from ..support.arrays import Array, dot, norm, unit
 from . import reference
 from .mesh import Mesh
 from .patches import Patches
@@ -41,24 +41,26 @@ def _heights(
 
 
 def _least_squares(
-    patches: Patches, surface: SmoothSurface, degree: int, rules: list[reference.Rule]
+    like: Patches, degree: int, rule: reference.Rule, points: Array
 ) -> Patches:
-    """Fit continuous patches of `degree` to the surface, once for each rule."""
-    numbers = reference.number_lattice(patches.tris, degree)
+    """Fit continuous patches of `degree` to `points`, given at a rule on each patch."""
+    numbers = reference.number_lattice(like.tris, degree)
     basis = reference.lagrange(reference.lattice(degree), degree)
-    areas = patches.sizes[:, None, None] ** 2
-    exact = reference.gauss_rule(2 * degree)
-    values = basis @ reference.monomials(exact.uv, degree).T
-    divide = divider(assemble(numbers, areas * (values * exact.weights @ values.T)))
-    for uv, weights in rules:
-        tests = basis @ reference.monomials(uv, degree).T * weights
-        moments = areas * (tests @ _heights(patches, surface, uv)[0])
-        sums = [
-            np.bincount(numbers.ravel(), m.ravel()) for m in moments.transpose(2, 0, 1)
-        ]
-        nodes = divide(np.transpose(sums))
-        patches = Patches.through(patches.tris, nodes[numbers], degree, patches.name)
-    return patches
+    values = basis @ reference.monomials(rule.uv, degree).T
+    areas = like.sizes[:, None, None] ** 2
+    tests = values * rule.weights
+    moments = (areas * (tests @ points)).reshape(-1, 3)
+    sums = np.transpose([np.bincount(numbers.ravel(), m) for m in moments.T])
+    nodes = divider(assemble(numbers, areas * (tests @ values.T)))(sums)
+    return Patches.through(like.tris, nodes[numbers], degree, like.name)
+
+
+def _blend(plain: Array, curved: Patches, kept: Array) -> Patches:
+    """Go from the nodes `plain` to `curved`, as far as `kept` says at each corner."""
+    lattice = reference.lattice(curved.degree)
+    shares = kept[curved.tris] @ reference.barycentric(lattice).T
+    nodes = plain + shares[..., None] * (curved.positions(lattice) - plain)
+    return Patches.through(curved.tris, nodes, curved.degree, curved.name)
 
 
 def flat_nodes(layout: Mesh, degree: int) -> Array:
@@ -66,12 +68,16 @@ def flat_nodes(layout: Mesh, degree: int) -> Array:
     return reference.barycentric(reference.lattice(degree)) @ layout.rr[layout.tris]
 
 
-def fit_patches(layout: Mesh, surface: SmoothSurface, degree: int) -> Patches:
+def fit_patches(
+    layout: Mesh, surface: SmoothSurface, degree: int
+) -> tuple[Patches, Array]:
     """Fit one patch of `degree` for each triangle of `layout`.
 
     Up to degree 2 the nodes lie on the surface, as in the paper. Above it they
     minimise the distance from it, which leaves an error of zero mean on every patch
     and so barely moves the lead field.
+
+    Also returns each patch's detail: the RMS of what it has beyond a cubic's shape.
     """
     low = min(degree, 2)
     numbers = reference.number_lattice(layout.tris, low)
@@ -86,12 +92,25 @@ def fit_patches(layout: Mesh, surface: SmoothSurface, degree: int) -> Patches:
         layout.tris, surface.project(nodes)[numbers], low, layout.name
     )
     if degree == low:
-        return patches
-    rough = fine = reference.gauss_rule(2 * degree)
+        return patches, np.zeros(len(patches))
+    rule = reference.gauss_rule(6)
+    patches = _least_squares(patches, 3, rule, _heights(patches, surface, rule.uv)[0])
+    rule = reference.gauss_rule(2 * degree + 1)
     # Detail that the samples miss would come back as noise in the fit.
-    if 2 * len(surface.mesh.tris) > len(layout.tris) * len(fine.weights):
-        fine = fine.quartered()
-    return _least_squares(patches, surface, degree, [rough, fine])
+    if 2 * len(surface.mesh.tris) > len(layout.tris) * len(rule.weights):
+        rule = rule.quartered()
+    points = _heights(patches, surface, rule.uv)[0]
+    cubic, full = (_least_squares(patches, d, rule, points) for d in (3, degree))
+    # Where the higher terms explain little, they chase noise, such as a voxel
+    # staircase, and raise spikes at the corners. Keep the share that they explain.
+    left = [
+        norm(p.positions(rule.uv) - points) ** 2 @ rule.weights for p in (cubic, full)
+    ]
+    before, after = layout.sum_at_vertices(np.transpose(left)[:, None]).T
+    kept = np.clip(1 - after / np.maximum(before, np.finfo(float).tiny), 0, 1)
+    patches = _blend(cubic.positions(reference.lattice(degree)), full, kept)
+    detail = norm(patches.positions(rule.uv) - cubic.positions(rule.uv))
+    return patches, np.sqrt(2 * detail**2 @ rule.weights)
 
 
 def misfit(patches: Patches, surface: SmoothSurface) -> Array:
@@ -113,14 +132,8 @@ def folded(patches: Patches) -> Array:
 
 def unfold(patches: Patches, layout: Mesh) -> Patches:
     """Draw folded patches towards their flat triangles until none is folded."""
-    nodes, flat = (
-        patches.positions(reference.lattice(patches.degree)),
-        flat_nodes(layout, patches.degree),
-    )
-    shares = reference.barycentric(reference.lattice(patches.degree))
-    kept = np.ones(len(layout.rr))
-    while (corners := layout.tris[folded(patches)]).size and kept[corners].any():
+    result, kept = patches, np.ones(len(layout.rr))
+    while (corners := layout.tris[folded(result)]).size and kept[corners].any():
         kept[corners] = np.maximum(kept[corners] - 0.25, 0)
-        blend = flat + (kept[layout.tris] @ shares.T)[..., None] * (nodes - flat)
-        patches = Patches.through(layout.tris, blend, patches.degree, patches.name)
-    return patches
+        result = _blend(flat_nodes(layout, patches.degree), patches, kept)
+    return result

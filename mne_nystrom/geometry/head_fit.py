@@ -58,10 +58,18 @@ class SurfaceFit:
     degree: int
 
     @cached_property
+    def _curved(self) -> tuple[Patches, Array]:
+        return fit.fit_patches(self.layout, self.surface, self.degree)
+
+    @cached_property
     def patches(self) -> Patches:
         """The curved patches, none of them folded."""
-        curved = fit.fit_patches(self.layout, self.surface, self.degree)
-        return fit.unfold(curved, self.layout)
+        return fit.unfold(self._curved[0], self.layout)
+
+    @property
+    def detail(self) -> Array:
+        """What each patch has beyond a cubic, which the unknown cannot follow."""
+        return self._curved[1]
 
     @cached_property
     def scales(self) -> Scales:
@@ -188,9 +196,10 @@ def fit_head(meshes: Sequence[Mesh], plan: Plan, workers: Workers) -> list[Surfa
             break
         fits = list(workers.map(lambda pair: _mend(*pair), faulty, ""))
     one, bad = next(pair for pair in faulty if pair[1].any())
+    where = np.round(one.patches.centres[bad][0] * 1e3, 1)
     raise ValueError(
         f"No curved patches fit the {one.patches.name} without folding or crossing at "
-        f"{bad.sum()} place(s), such as {np.round(one.patches.centres[bad][0] * 1e3, 1)}"
-        " mm. The surface is too sharp there, or all but touches another. Smooth it or "
-        "part the surfaces; mne_nystrom.viz.plot_head_model shows the place."
+        f"{bad.sum()} place(s), such as {where} mm. The surface is too sharp there, or "
+        "all but touches another. Smooth it or part the surfaces; "
+        "mne_nystrom.viz.plot_head_model shows the place."
     )

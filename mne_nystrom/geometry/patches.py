@@ -135,9 +135,11 @@ class Patches:
                 uv = np.maximum(uv + np.transpose(step / dot(normal, normal)), 0)
                 uv /= np.maximum(uv.sum(axis=1, keepdims=True), 1)
         normal = unit(normal)
-        height = np.where(
-            near,
-            dot(points - r, normal),
-            np.copysign(foot.distance, dot(points - r, normal)),
-        )
+        along = dot(points - r, normal)
+        height = np.where(near, along, np.copysign(foot.distance, along))
+        # Beside a kink or a spike, one patch's normal does not tell the side.
+        clear = foot.distance > 0.03 * self.sizes[patch]
+        unsure = clear & (along > -0.9 * foot.distance)
+        inside = self.facets.contains(points[unsure])
+        height[unsure] = np.abs(height[unsure]) * np.where(inside, -1, 1)
         return Location(patch, uv, r, normal, height)

@@ -62,7 +62,7 @@ class Direct:
 
 @dataclass(frozen=True)
 class Transfer:
-    """Sensor values: the sum over `terms` of a matrix, dense or sparse, times a field."""
+    """Sensor values: the sum over `terms` of a dense or sparse matrix by a field."""
 
     terms: dict[Field, Any]
 

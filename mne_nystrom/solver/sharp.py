@@ -27,8 +27,9 @@ def is_near(space: Space, points: Array, reach: float) -> Array:
     """Tell which points lie within `reach` patch sizes, and so need the sharp part."""
     if space.nodal:
         return np.zeros(len(points), bool)
-    foot = space.patches.locate(points)
-    return np.abs(foot.height) < reach * space.patches.sizes[foot.patch]
+    patches = space.patches
+    foot = patches.facets.closest(points)
+    return foot.distance < reach * patches.sizes[patches.owners(foot.triangle)]
 
 
 def sharp_part(

@@ -58,7 +58,7 @@ def factor_head(
     settings: Settings,
     workers: Workers,
 ) -> Formulation:
-    """Assemble and factor the system for surfaces and conductivities, inner to outer."""
+    """Assemble and factor the system; surfaces and `sigma` run inner to outer."""
     check_memory(settings, [len(p) for p in patches])
     spaces = tuple(Space(p, settings.order, settings.nodal) for p in patches)
     layers = Layers(spaces, tuple(sigma), settings.skull)

@@ -1,7 +1,7 @@
 import numpy as np
 
 from mne_nystrom.adapter.head import load_head
-from mne_nystrom.adapter.template import fsaverage_head
+from mne_nystrom.cli.template import fsaverage_head
 
 
 def test_the_derived_skull_is_nested_and_of_a_human_thickness():

@@ -11,15 +11,15 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 from mne.utils import warn
 
-from ..analytic import compare_gains
-from ..solver.lead_field import lead_field, place_dipoles
-from ..solver.settings import REFERENCE, make_settings
-from ..support.arrays import Array
-from .head import Head
-from .placement import list_names
-from .runtime import make_workers
-from .setup import Setup, load_info, make_setup
-from .solution import Request, solve_head
+from .adapter.head import Head
+from .adapter.placement import inside_for_mne, list_names
+from .adapter.runtime import make_workers
+from .adapter.setup import Setup, load_info, make_setup
+from .adapter.solution import Request, solve_head
+from .analytic import compare_gains
+from .solver.lead_field import lead_field, place_dipoles
+from .solver.settings import REFERENCE, make_settings
+from .support.arrays import Array
 
 _ESTIMATES = dict(surface=mne.SourceEstimate, mixed=mne.MixedSourceEstimate)
 
@@ -73,7 +73,7 @@ def estimate_forward_error(
     in_head = fwd["coord_frame"] == FIFF.FIFFV_COORD_HEAD
     to_mri = setup.head_to_mri if in_head else np.eye(4)
     positions = apply_trans(to_mri, fwd["source_rr"])
-    if (inside := head.meshes[0].contains(positions)).mean() < 0.9:
+    if (inside := inside_for_mne(head.meshes[0], positions)).mean() < 0.9:
         raise ValueError(
             f"{(~inside).sum()} of the Forward's {len(inside)} sources lie outside the "
             f"{head.meshes[0].name}. Pass the head that it was made from as bem."
@@ -130,8 +130,8 @@ def _matching_info(fwd: mne.Forward, info: mne.Info) -> mne.Info:
     ]
     if moved:
         raise ValueError(
-            f"The position, coil or compensation of {list_names(moved)} differs between "
-            f"info and the Forward. {remedy}"
+            f"The position, coil or compensation of {list_names(moved)} differs "
+            f"between info and the Forward. {remedy}"
         )
     poses = info["dev_head_t"], fwd["info"]["dev_head_t"]
     if len(mne.pick_types(info, meg=True, exclude=[])) and all(poses):

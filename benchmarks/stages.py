@@ -1,0 +1,104 @@
+"""Our time by stage, beside the least that this computer could take for it."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Any
+from unittest.mock import patch
+
+import mne
+import numpy as np
+from jobs import Job
+from scipy.linalg.blas import sgemm
+
+from mne_nystrom import make_forward_nystrom, make_nystrom_solution
+from mne_nystrom.adapter import forward, setup, solution
+from mne_nystrom.formulations import base
+from mne_nystrom.integrals import kernels, operators
+
+STAGES = {
+    "checking the meshes": (solution, "load_head"),
+    "fitting patches": (solution, "fit_head"),
+    "assembly": (operators, "double_layer"),
+    "factoring": (base, "Factored"),
+    "sensors": (setup.Setup, "transfers"),
+    "sources": (forward, "lead_field"),
+}
+
+
+def _best(function: Callable[[], Any]) -> float:
+    times = []
+    for _ in range(5):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def machine_rates() -> tuple[float, float]:
+    """Return single-precision FLOP/s, and kernel evaluations a second on two cores."""
+    matrix = np.ones((2000, 2000), np.float32, order="F")
+    flops = 2 * 2000**3 / _best(lambda: sgemm(1.0, matrix, matrix))
+    rng = np.random.default_rng(0)
+    sources, targets = rng.random((7, 256)), rng.random((4, 256), np.float32)
+
+    def evaluate(_: int) -> None:
+        out, origin = np.empty((1, 256, 256), np.float32), np.zeros(3)
+        for _ in range(1000):
+            kernels.evaluate(
+                kernels.DOUBLE, sources, 0, 256, origin, targets, 256, 1e-9, out
+            )
+
+    with ThreadPoolExecutor(2) as pool:
+        return flops, 2000 * 256**2 / _best(lambda: list(pool.map(evaluate, range(2))))
+
+
+def _stage_seconds(job: Job, n_jobs: int) -> Counter[str]:
+    seconds: Counter[str] = Counter()
+
+    def timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*args: Any) -> Any:
+            start = time.perf_counter()
+            result = function(*args)
+            seconds[name] += time.perf_counter() - start
+            return result
+
+        return call
+
+    src = job.src()
+    with ExitStack() as stack:
+        for name, (owner, attribute) in STAGES.items():
+            stack.enter_context(
+                patch.object(owner, attribute, timed(name, getattr(owner, attribute)))
+            )
+        start = time.perf_counter()
+        make_forward_nystrom(job.info, job.trans, src, job.surfaces, n_jobs=n_jobs)
+        seconds["the rest"] = time.perf_counter() - start - seconds.total()
+    return seconds
+
+
+def profile(job: Job) -> dict[str, Any]:
+    """Return each stage's best of five times on one and two workers, and its floor."""
+    spaces = make_nystrom_solution(job.surfaces)._formulation.layers.spaces
+    flops, evaluations = machine_rates()
+    n, inner = sum(space.size for space in spaces), spaces[0]
+    points = sum(space.tests.weights.size for space in spaces)
+    channels = len(mne.pick_types(job.info, meg=True, eeg=True, exclude=[]))
+    # Each point of a rule costs a kernel, and a multiply-add for each basis function.
+    pair = 1 / evaluations + 2 * len(inner.shapes) / flops
+    dipoles = 3 * len(job.rr)
+    floors = {
+        "assembly": points**2 * pair,
+        "factoring": 2 / 3 * (n**3 + inner.size**3) / flops,
+        "sensors": 2 * channels * (n * (n + inner.size) + inner.size**2) / flops,
+        "sources": dipoles
+        * (inner.tests.weights.size * pair + 2 * inner.size * channels / flops),
+    }
+    runs = [[_stage_seconds(job, n_jobs) for n_jobs in (1, 2)] for _ in range(5)]
+    rows = {
+        name: [*(min(run[k][name] for run in runs) for k in (0, 1)), floors.get(name)]
+        for name in [*STAGES, "the rest"]
+    }
+    return dict(stages=rows, flops=flops, evaluations=evaluations)

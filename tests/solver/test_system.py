@@ -1,0 +1,53 @@
+import re
+
+import pytest
+from lead_fields import RADII, SIGMA
+
+from mne_nystrom import analytic, make_nystrom_solution
+from mne_nystrom.solver import settings, system
+
+BEM = analytic.make_sphere_surfaces(RADII, SIGMA, n_triangles=1280)
+
+
+def test_the_setting_that_a_memory_error_names_fits(monkeypatch):
+    monkeypatch.setattr(system, "free_memory", lambda: 160 * 2**20)
+    with pytest.raises(
+        MemoryError, match=r"need \d+ MiB, and 160 MiB is free"
+    ) as error:
+        make_nystrom_solution(BEM)
+    count = int(re.search(r"order=3, n_patches=(\d+)", str(error.value))[1])
+    assert f"{3 * count} patches" in repr(make_nystrom_solution(BEM, n_patches=count))
+
+
+@pytest.mark.parametrize("formulation", ["isadl", "dl", "adl", "iadl"])
+def test_the_estimate_covers_what_is_held(formulation):
+    solution = make_nystrom_solution(
+        BEM, n_patches=40, order=2, formulation=formulation
+    )
+    need = system.memory_need(solution._settings, [40] * 3) - system._WORKSPACE
+    assert 0.9 * need < solution._formulation.nbytes <= need
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (dict(formulation="sym"), "'isadl', 'dl', 'adl', 'iadl'; got 'sym'"),
+        (dict(order=5), "order must be one of 0, 1, 2, 3, 4; got 5"),
+        (dict(order=True), "order must be one of"),
+        (dict(order=1.5), "order must be one of"),
+        (dict(geometry_order=0), "geometry_order must be one of 1, 2,"),
+        (dict(coupling="point"), "'integral', 'nodal'"),
+        (dict(resolution="low"), "'normal', 'high'"),
+        (dict(n_patches=4), "n_patches must be a whole number of at least 20"),
+        (dict(skull_layer=0), "skull_layer must be one of 1, 2, -2, -1"),
+        (dict(skull_layer=3), "skull_layer must be one of"),
+    ],
+)
+def test_bad_settings_list_the_choices(options, message):
+    with pytest.raises(ValueError, match=message):
+        make_nystrom_solution(BEM, **options)
+
+
+@pytest.mark.parametrize(("n_layers", "skull"), [(2, 1), (3, 1), (4, 2), (5, 3)])
+def test_the_skull_is_second_from_outside(n_layers, skull):
+    assert settings.make_settings(n_layers).skull == skull
