@@ -18,7 +18,7 @@ PUBLIC = [
 ]
 
 
-@pytest.mark.parametrize("function", filter(inspect.isfunction, PUBLIC))
+@pytest.mark.parametrize("function", [f for f in PUBLIC if inspect.isfunction(f)])
 def test_every_argument_is_documented(function):
     doc = inspect.getdoc(function)
     heads = [line.split(" : ")[0] for line in doc.splitlines() if " : " in line]

@@ -9,7 +9,7 @@ from mne.utils import logger, warn
 
 from ..geometry.mesh import Mesh
 from ..geometry.smooth import SmoothSurface
-from ..support.arrays import Array, norm
+from ..support.arrays import Array, dot, norm, unit
 
 _SEE = "mne_nystrom.viz.plot_head_model shows the head with its sensors."
 
@@ -145,11 +145,11 @@ def check_contacts(outermost: Mesh, names: Sequence[str], points: Array) -> None
     """Raise for contacts outside the head; one that is on its surface may stay."""
     outside = np.flatnonzero(~outermost.contains(points))
     if outside.size:
-        on_surface = SmoothSurface.through(outermost).project(points[outside])
-        distances = np.minimum(
-            norm(points[outside] - on_surface),
-            outermost.closest(points[outside]).distance,
-        )
+        # The smooth surface bulges over the flat triangles, and holds contacts too.
+        on_surface = SmoothSurface.through(outermost).meet(points[outside])
+        foot = outermost.closest(points[outside])
+        bulge = dot(on_surface - foot.point, unit(points[outside] - foot.point))
+        distances = foot.distance - np.maximum(bulge, 0)
         listed = [
             f"{names[k]} ({1e3 * distance:.1f} mm)"
             for k, distance in zip(outside.tolist(), distances, strict=True)

@@ -8,6 +8,7 @@ With eta = xi / (sigma_j+1 - sigma_j), so that neighbouring layers may conduct a
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class ADL(Formulation):
     def _tested(self, rows: dict[int, Array]) -> Transfer:
         """Read the tested potential through `rows`, keyed by surface."""
         spaces, sigma_1 = self.layers.spaces, self.layers.sigma[0]
-        layers = [
+        layers: list[Any] = [
             jump * sum(part @ self.single[j][i] for j, part in rows.items())
             for i, jump in enumerate(self.layers.jumps)
         ]

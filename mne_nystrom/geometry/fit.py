@@ -127,7 +127,7 @@ def folded(patches: Patches) -> Array:
     a, b, c = patches.positions(reference.lattice(1)).transpose(1, 0, 2)
     flat = np.cross(b - a, c - a)[:, None]
     normals = patches.sample(reference.lattice(2 * patches.degree))[1]
-    return ~(dot(normals, flat) > 0.1 * dot(flat, flat)).all(axis=1)
+    return ~(dot(normals, flat).min(axis=1) > 0.1 * dot(flat, flat)[:, 0])
 
 
 def unfold(patches: Patches, layout: Mesh) -> Patches:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.arrays import Array, dot, norm, unit
-from .mesh import Mesh
+from .mesh import Foot, Mesh
 
 # A vertex whose normal is further than this from one of its triangles' sits on a
 # crease, a fold or a voxel's corner, and its slopes mean nothing.
@@ -50,22 +50,25 @@ class SmoothSurface:
         bulge[self.mesh.tris[self.mesh.closest(points).triangle]] /= 2
         return SmoothSurface(self.mesh, self.normals, bulge)
 
-    def project(self, points: Array) -> Array:
-        """Return the surface's point over the mesh's closest point to each point."""
-        flat = points.reshape(-1, 3)
-        foot = self.mesh.closest(flat)
+    def _lift(self, foot: Foot) -> tuple[Array, Array]:
+        """Return the surface's height over `foot`, and the direction of that height."""
         shares = self.mesh.shares(foot)
         vertices = self.mesh.tris[foot.triangle]
         corners, normals = self.mesh.rr[vertices], self.normals[vertices]
-        height = np.zeros(len(flat))
+        height = np.zeros(len(shares))
         for turn in (1, 2):
             others = np.roll(shares, turn, axis=1)
             slopes = dot(normals, corners - np.roll(corners, turn, axis=1))
             slopes *= self.bulge[vertices]
             height += dot(shares * others * (1 + shares - others), slopes)
         mean = np.einsum("nc,nck->nk", shares, normals)
-        lift = unit(mean) * (height / (1 + norm(mean)))[:, None]
-        return (foot.point + lift).reshape(points.shape)
+        return height / (1 + norm(mean)), unit(mean)
+
+    def project(self, points: Array) -> Array:
+        """Return the surface's point over the mesh's closest point to each point."""
+        foot = self.mesh.closest(points.reshape(-1, 3))
+        height, up = self._lift(foot)
+        return (foot.point + height[:, None] * up).reshape(points.shape)
 
     def meet(self, points: Array) -> Array:
         """Move points straight towards their closest on the mesh, onto the surface.
@@ -73,7 +76,10 @@ class SmoothSurface:
         The mesh's closest point stays the same, and a point of the surface stays put.
         """
         foot = self.mesh.closest(points)
-        rays, moved = unit(points - foot.point), foot.point
-        for _ in range(3):
-            moved = moved + rays * dot(self.project(moved) - moved, rays)[:, None]
-        return moved
+        height, up = self._lift(foot)
+        rays = unit(points - foot.point)
+        slope = dot(rays, up)[:, None]
+        # Cut the ray with the surface's tangent plane, unless it merely grazes that.
+        steep = np.abs(slope) > 0.5
+        rays = np.where(steep, rays / np.where(steep, slope, 1), up)
+        return foot.point + height[:, None] * rays

@@ -156,7 +156,11 @@ class Space:
         )
 
     def integrate(
-        self, kind: int, targets: Array, directions: Array | None = None, depth: int = 9
+        self,
+        kind: int,
+        targets: Array,
+        directions: Array | None = None,
+        depth: int = 11,
     ) -> Array:
         """Integrate a kernel against each basis function.
 

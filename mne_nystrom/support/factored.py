@@ -43,10 +43,11 @@ class Factored:
         self._tiling = [(i, cut) for i, n in enumerate(sizes) for cut in _cuts(n)]
         rng = np.random.default_rng(0)
         probe = [rng.standard_normal((1, n), dtype=np.float32) for n in sizes]
-        image = [
-            sum(np.einsum("ij,jk->ik", x, row[i]) for x, row in zip(probe, blocks))  # noqa: B905
-            for i in range(len(sizes))
-        ]
+        image = [np.zeros_like(x) for x in probe]
+        for x, row in zip(probe, blocks, strict=True):
+            for part, block in zip(image, row, strict=True):
+                part += np.einsum("ij,jk->ik", x, block)
+        del block  # so that cutting it into tiles releases it
         self._tiles = self._transpose(blocks)
         self._pivots: list[Array] = []
         self._eliminate(workers)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numba
 
-_OPTIONS = dict(nogil=True, fastmath=True, error_model="numpy")
+_OPTIONS: dict[str, Any] = dict(nogil=True, fastmath=True, error_model="numpy")
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -105,7 +105,7 @@ def test_kernels_of_a_uniform_layer_at_any_distance(height):
 
 
 def test_curl_of_a_linear_density():
-    """The current n x z on the unit sphere makes a uniform field of 2/3 inside."""
+    """By Gauss's theorem this is the curl of a times a uniform ball's potential."""
     space = Space(sphere_patches()[0], 3)
     points = np.random.default_rng(0).uniform(-0.4, 0.4, (5, 3))
     field = np.tensordot(harmonic(space, 1), space.integrate(CURL, points), 1)

@@ -33,8 +33,11 @@ def test_eeg(mesh):
         irregular=solve,
         uneven=lambda: make_head_model(shapes.uneven(RADII), SIGMA),
     )[mesh]()
-    errors = eeg_errors(bem, [40, 20, 10, 5, 3, 1])
-    assert_medians(errors, [5e-4, 5e-4, 2e-3, 3e-3, 4e-3, 1e-2])
+    limits = {40: 5e-4, 20: 5e-4, 10: 2e-3, 5: 3e-3, 3: 4e-3, 1: 1e-2}
+    if mesh == "uneven":
+        del limits[1]  # outside the largest flat triangles, so MNE's rule drops them
+    errors = eeg_errors(bem, list(limits))
+    assert_medians(errors, list(limits.values()))
     assert errors.max() < 6e-2
 
 
