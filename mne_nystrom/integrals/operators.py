@@ -21,9 +21,10 @@ from .space import BLOCK, Samples, Space
 
 Blocks = list[list[Array]]
 
-# On its own surface the double layer needs little depth, because its row sums are
-# corrected, which subtracts the singularity.
-_OWN_DEPTH = 2
+# How often a patch is quartered around a target on its own surface. The double layer
+# needs little, because its row sums are corrected, which subtracts the singularity.
+# What its adjoint leaves out only halves with each level, and the skull magnifies it.
+_OWN_DEPTH = {DOUBLE: 2, SINGLE: 8, GRAD_SINGLE: 14}
 # Gaps, over a patch's size, below which it takes a finer and a finest test rule.
 _THIN_GAPS = 0.1, 0.04
 
@@ -90,7 +91,7 @@ def _assemble(spaces: Sequence[Space], kind: int, workers: Workers) -> Blocks:
         normals = (
             unit(tests.normals[group]).reshape(-1, 3) if kind == GRAD_SINGLE else None
         )
-        depth = _OWN_DEPTH if i == j and kind == DOUBLE else 8
+        depth = _OWN_DEPTH[kind] if i == j else 8
         values = space.integrate(kind, targets, normals, depth)[:, 0]
         if kind == DOUBLE:
             defect = (np.sign(j - i) - 1) / 2 - np.ones(space.size, np.float32) @ values

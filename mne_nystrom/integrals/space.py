@@ -160,7 +160,7 @@ class Space:
         kind: int,
         targets: Array,
         directions: Array | None = None,
-        depth: int = 11,
+        depth: int = 14,
     ) -> Array:
         """Integrate a kernel against each basis function.
 

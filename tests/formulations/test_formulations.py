@@ -22,9 +22,10 @@ def solve(count, radii=RADII, sigma=SIGMA, **options):
 
 
 @cache
-def dipole_error(count, **options):
-    exact = analytic.sphere_eeg_gain(POINTS, DIPOLE, RADII, SIGMA)
-    return error(gain(solve(count, **options), POINTS, DIPOLE), exact)[0]
+def dipole_error(count, radii=RADII, **options):
+    points = analytic.sphere_points(200, radii[-1])
+    exact = analytic.sphere_eeg_gain(points, DIPOLE, radii, SIGMA)
+    return error(gain(solve(count, radii, **options), points, DIPOLE), exact)[0]
 
 
 @pytest.mark.parametrize("options", [{}, PAPER], ids=["default", "paper"])
@@ -45,8 +46,16 @@ def test_error_falls_with_order(name):
 @pytest.mark.parametrize(("order", "rate"), [(0, 1.5), (1, 3), (2, 4)])
 @pytest.mark.parametrize("name", NAMES)
 def test_rate_under_refinement(name, order, rate):
-    coarse, fine = (dipole_error(n, formulation=name, order=order) for n in (80, 320))
+    """The layers are thick, as rates set in only once patches are no wider."""
+    coarse, fine = (
+        dipole_error(n, (0.087, 0.12, 0.16), formulation=name, order=order)
+        for n in (80, 320)
+    )
     assert np.log2(coarse / fine) > rate
+
+
+def test_the_nodal_adjoint_has_no_floor_on_smooth_patches():
+    assert dipole_error(80, formulation="adl", order=4, coupling="nodal") < 3e-4
 
 
 @pytest.mark.parametrize("name", NAMES)

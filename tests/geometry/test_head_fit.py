@@ -29,7 +29,9 @@ def test_the_smooth_surface_through_points_of_a_sphere_is_the_sphere():
     surface = SmoothSurface.through(as_mesh(*shapes.ball(320, seed=1)))
     points = unit(np.random.default_rng(0).normal(size=(500, 3)))
     np.testing.assert_allclose(norm(surface.project(1.1 * points)), 1, atol=1e-12)
-    np.testing.assert_allclose(surface.meet(points), points, atol=1e-5)
+    # A ray is cut with a tangent plane, which is right to third order in the sag.
+    sag = surface.mesh.closest(points).distance.max()
+    np.testing.assert_allclose(surface.meet(points), points, atol=sag**3)
 
 
 @pytest.mark.parametrize(("degree", "rate"), [(1, 1.7), (2, 3.5), (4, 5)])
