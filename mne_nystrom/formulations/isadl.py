@@ -18,6 +18,7 @@ from ..integrals import operators
 from ..integrals.kernels import GRAD_SINGLE
 from ..integrals.transfer import Transfer
 from ..support.arrays import Array
+from ..support.factored import product
 from ..support.workers import Workers
 from .base import Probes, factor_system, free_potential
 from .dl import DL
@@ -51,9 +52,7 @@ class ISADL(DL):
     def _read(self, of_v0: list[Array], of_vc: list[Array]) -> Transfer:
         """Add up rows over V_0, on the inner surfaces, and rows over V_c."""
         solved = self.system.solve(self._referenced(of_vc))
-        leaked = sum(
-            rows @ block for rows, block in zip(solved, self.leak, strict=True)
-        )
+        leaked = sum(map(product, solved, self.leak))
         rows = self.isolated.solve([*of_v0[:-1], of_v0[-1] + leaked])
         return Transfer.from_surfaces(
             self.layers.spaces[: len(rows)], GRAD_SINGLE, rows

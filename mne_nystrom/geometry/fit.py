@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..support.arrays import Array, dot, norm, unit
+from ..support.arrays import Array, cross, dot, norm, unit
 from . import reference
 from .mesh import Mesh
 from .patches import Patches
@@ -125,7 +125,7 @@ def misfit(patches: Patches, surface: SmoothSurface) -> Array:
 def folded(patches: Patches) -> Array:
     """Tell which patches fail to be a graph over their corners' flat triangle."""
     a, b, c = patches.positions(reference.lattice(1)).transpose(1, 0, 2)
-    flat = np.cross(b - a, c - a)[:, None]
+    flat = cross(b - a, c - a)[:, None]
     normals = patches.sample(reference.lattice(2 * patches.degree))[1]
     return ~(dot(normals, flat).min(axis=1) > 0.1 * dot(flat, flat)[:, 0])
 

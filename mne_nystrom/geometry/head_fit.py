@@ -83,7 +83,7 @@ class SurfaceFit:
         rms = np.sqrt(np.mean(distances**2, axis=1))
         # A patch can lie close to the input and still cut off an ear.
         rr = self.surface.mesh.rr
-        at = self.patches.locate(rr[:: 1 + len(rr) // (8 * len(rms))])
+        at = self.patches.locate(rr[:: 1 + len(rr) // (8 * len(rms))], signed=False)
         np.maximum.at(rms, at.patch, np.abs(at.height) / 4)
         return rms
 

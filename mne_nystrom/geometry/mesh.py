@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import igl
 import numpy as np
 
-from ..support.arrays import Array, dot, norm, unit
+from ..support.arrays import Array, cross, dot, norm, unit
+from ..support.jit import kernel
 
 
 class Foot(NamedTuple):
@@ -16,6 +17,27 @@ class Foot(NamedTuple):
     distance: Array
     triangle: Array
     point: Array
+
+
+@kernel
+def _shares(corners: Array, out: Array) -> None:
+    """Fill the barycentric coordinates of the origin in each triangle of `corners`."""
+    areas = np.zeros((3, 3))
+    for t in range(len(out)):
+        r = corners[t]
+        for c in range(3):
+            p, q = (c + 1) % 3, (c + 2) % 3
+            for k in range(3):
+                i, j = (k + 1) % 3, (k + 2) % 3
+                areas[c, k] = r[p, i] * r[q, j] - r[p, j] * r[q, i]
+        for c in range(3):
+            share = 0.0
+            for k in range(3):
+                share += areas[c, k] * (areas[0, k] + areas[1, k] + areas[2, k])
+            out[t, c] = max(share, 1e-300)
+        total = out[t, 0] + out[t, 1] + out[t, 2]
+        for c in range(3):
+            out[t, c] /= total
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +66,7 @@ class Mesh:
     def area_vectors(self) -> Array:
         """Each triangle's normal times its area, shape (n_triangles, 3)."""
         a, b, c = self.rr[self.tris.T]
-        return np.cross(b - a, c - a) / 2
+        return cross(b - a, c - a) / 2
 
     @cached_property
     def vertex_normals(self) -> Array:
@@ -83,11 +105,9 @@ class Mesh:
 
     def shares(self, foot: Foot) -> Array:
         """Return the barycentric coordinates of `foot`, shape (n, 3)."""
-        a, b, c = self.rr[self.tris[foot.triangle].T] - foot.point
-        normal = self.area_vectors[foot.triangle]
-        areas = [dot(np.cross(p, q), normal) for p, q in ((b, c), (c, a), (a, b))]
-        shares = np.maximum(np.transpose(areas), np.finfo(float).tiny)
-        return shares / shares.sum(axis=1, keepdims=True)
+        shares = np.empty((len(foot.point), 3))
+        _shares(self.rr[self.tris[foot.triangle]] - foot.point[:, None], shares)
+        return shares
 
     def sum_at_vertices(self, values: Array) -> Array:
         """Add up `values`, shape (n_triangles, 3 or 1, k), at the corners' vertices."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Array, dot, norm, unit
+from ..support.arrays import Array, cross, dot, norm, unit
 from . import reference
 from .mesh import Mesh
 
@@ -68,7 +68,7 @@ class Patches:
     def sample(self, uv: Array) -> tuple[Array, Array]:
         """Return `positions`, and the outward normals there times the Jacobian."""
         frames = reference.monomials(uv, self.degree) @ self.frames.transpose(0, 2, 1)
-        return frames[..., :3], np.cross(frames[..., 3:6], frames[..., 6:])
+        return frames[..., :3], cross(frames[..., 3:6], frames[..., 6:])
 
     @cached_property
     def centres(self) -> Array:
@@ -112,34 +112,37 @@ class Patches:
         """Return the patch under each of some triangles of `facets`."""
         return facets // _TESSELLATION**2
 
-    def locate(self, points: Array) -> Location:
-        """Find the closest point of the surface for each of `points`, shape (n, 3)."""
+    def _frames_at(self, patch: Array, uv: Array) -> Array:
+        """Return r, dr/du and dr/dv at one point of each `patch`: shape (3, n, 3)."""
+        values = self.frames[patch] @ reference.monomials(uv, self.degree)[..., None]
+        return values.reshape(-1, 3, 3).transpose(1, 0, 2)
+
+    def locate(self, points: Array, signed: bool = True) -> Location:
+        """Find the closest point of the surface for each of `points`, shape (n, 3).
+
+        Unless `signed`, a height's sign is a guess, which is quicker.
+        """
         foot = self.facets.closest(points)
         patch, facet = np.divmod(foot.triangle, _TESSELLATION**2)
         corners = reference.lattice_triangles(_TESSELLATION)[facet]
         shares = self.facets.shares(foot)
         uv = np.einsum("nc,nck->nk", shares, reference.lattice(_TESSELLATION)[corners])
-        frames = self.frames[patch]
         # Gauss-Newton steps converge only near the surface; further off, the
         # facet's answer is close enough.
         near = foot.distance < 0.1 * self.sizes[patch]
-        aim = np.where(near[:, None], points, foot.point)
-        for last in (False, False, True):
-            values = np.einsum(
-                "nkm,nm->kn", frames, reference.monomials(uv, self.degree)
-            )
-            r, du, dv = values[:3].T, values[3:6].T, values[6:].T
-            normal = np.cross(du, dv)
-            if not last:
-                step = [dot(aim - r, np.cross(t, normal)) for t in (dv, -du)]
-                uv = np.maximum(uv + np.transpose(step / dot(normal, normal)), 0)
-                uv /= np.maximum(uv.sum(axis=1, keepdims=True), 1)
-        normal = unit(normal)
+        for _ in range(2 * near.any()):
+            r, du, dv = self._frames_at(patch[near], uv[near])
+            normal = cross(du, dv)
+            step = [dot(points[near] - r, cross(t, normal)) for t in (dv, -du)]
+            moved = np.maximum(uv[near] + np.transpose(step / dot(normal, normal)), 0)
+            uv[near] = moved / np.maximum(moved.sum(axis=1, keepdims=True), 1)
+        r, du, dv = self._frames_at(patch, uv)
+        normal = unit(cross(du, dv))
         along = dot(points - r, normal)
         height = np.where(near, along, np.copysign(foot.distance, along))
         # Beside a kink or a spike, one patch's normal does not tell the side.
         clear = foot.distance > 0.03 * self.sizes[patch]
-        unsure = clear & (along > -0.9 * foot.distance)
+        unsure = signed & clear & (along > -0.9 * foot.distance)
         inside = self.facets.contains(points[unsure])
         height[unsure] = np.abs(height[unsure]) * np.where(inside, -1, 1)
         return Location(patch, uv, r, normal, height)

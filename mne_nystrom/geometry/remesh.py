@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.arrays import Array, dot, norm, unit
+from ..support.arrays import Array, cross, dot, norm, unit
 from ..support.jit import kernel
 from .mesh import Mesh
 
@@ -139,8 +139,8 @@ def flip(mesh: Mesh) -> Mesh:
     wanted = np.argsort(-excess)[: np.count_nonzero(excess > 1e-3)]
     one, other = one[wanted], other[wanted]
     p, q, r, s = a[one], b[one], c[one], c[other]
-    left = unit(np.cross(rr[s] - rr[p], rr[r] - rr[p]))
-    right = unit(np.cross(rr[r] - rr[q], rr[s] - rr[q]))
+    left = unit(cross(rr[s] - rr[p], rr[r] - rr[p]))
+    right = unit(cross(rr[r] - rr[q], rr[s] - rr[q]))
     old = unit(mesh.area_vectors)
     bend = np.minimum(dot(old[one // 3], old[other // 3]), 0.7)
     safe = (dot(left, right) >= bend) & ~np.isin(r * n + s, a * n + b)

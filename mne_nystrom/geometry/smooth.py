@@ -13,11 +13,35 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.arrays import Array, dot, norm, unit
+from ..support.jit import kernel
 from .mesh import Foot, Mesh
 
 # A vertex whose normal is further than this from one of its triangles' sits on a
 # crease, a fold or a voxel's corner, and its slopes mean nothing.
 _CREASE = np.cos(np.radians(40))
+
+
+@kernel
+def _sum_corners(
+    rr: Array,
+    normals: Array,
+    bulge: Array,
+    vertices: Array,
+    shares: Array,
+    height: Array,
+    mean: Array,
+) -> None:
+    """Add up the height's numerator, and m."""
+    for t in range(len(shares)):
+        for i in range(3):
+            a, own = vertices[t, i], shares[t, i]
+            for k in range(3):
+                mean[t, k] += own * normals[a, k]
+            for j in range(3):
+                b, other = vertices[t, j], shares[t, j]
+                weight = bulge[a] * own * other * (1 + own - other)
+                for k in range(3):
+                    height[t] += weight * normals[a, k] * (rr[a, k] - rr[b, k])
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +77,11 @@ class SmoothSurface:
     def _lift(self, foot: Foot) -> tuple[Array, Array]:
         """Return the surface's height over `foot`, and the direction of that height."""
         shares = self.mesh.shares(foot)
+        height, mean = np.zeros(len(shares)), np.zeros((len(shares), 3))
         vertices = self.mesh.tris[foot.triangle]
-        corners, normals = self.mesh.rr[vertices], self.normals[vertices]
-        height = np.zeros(len(shares))
-        for turn in (1, 2):
-            others = np.roll(shares, turn, axis=1)
-            slopes = dot(normals, corners - np.roll(corners, turn, axis=1))
-            slopes *= self.bulge[vertices]
-            height += dot(shares * others * (1 + shares - others), slopes)
-        mean = np.einsum("nc,nck->nk", shares, normals)
+        _sum_corners(
+            self.mesh.rr, self.normals, self.bulge, vertices, shares, height, mean
+        )
         return height / (1 + norm(mean)), unit(mean)
 
     def project(self, points: Array) -> Array:

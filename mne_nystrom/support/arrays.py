@@ -13,6 +13,14 @@ def dot(a: Array, b: Array) -> Array:
     return np.einsum("...k,...k->...", a, b)
 
 
+def cross(a: Array, b: Array) -> Array:
+    """Return the vector products along the last axis, quicker than NumPy's."""
+    out = np.empty(np.broadcast_shapes(a.shape, b.shape))
+    for k, i, j in (0, 1, 2), (1, 2, 0), (2, 0, 1):
+        out[..., k] = a[..., i] * b[..., j] - a[..., j] * b[..., i]
+    return out
+
+
 def norm(a: Array) -> Array:
     """Return the lengths along the last axis."""
     return np.sqrt(dot(a, a))

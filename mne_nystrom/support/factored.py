@@ -27,6 +27,11 @@ def _subtract_product(c: Array, a: Array, b: Array) -> Array:
     return sgemm(-1.0, a, b, beta=1.0, c=c, overwrite_c=True)
 
 
+def product(a: Array, b: Array) -> Array:
+    """Return ``a @ b`` by the BLAS that factors; NumPy's threads would fight it."""
+    return sgemm(1.0, b.T, a.T).T
+
+
 class Factored:
     """The factors of a square matrix A, ready to multiply rows by its inverse.
 
