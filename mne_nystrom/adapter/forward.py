@@ -103,7 +103,7 @@ def make_forward_nystrom(
     check_choice("on_inside", on_inside, ("raise", "warn", "ignore"))
     if not isinstance(mindist, Real) or not np.isfinite(float(mindist)):
         raise ValueError(f"mindist must be a finite number of mm, got {mindist!r}.")
-    request = Request(bem, conductivity, resolution=resolution)
+    request = Request(bem, conductivity, workers, resolution=resolution)
     src = ensure_src(src, verbose="warning")
     if not len(src):
         raise ValueError("src holds no source space.")

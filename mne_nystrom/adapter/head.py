@@ -9,6 +9,7 @@ from mne.utils import logger, warn
 
 from ..geometry.mesh import Mesh
 from ..geometry.nesting import Layer, inspect_layers
+from ..support.workers import SERIAL, Workers
 from .given import Given, gather
 
 
@@ -20,7 +21,7 @@ class Head:
     conductivity: tuple[float, ...]
 
 
-def load_head(bem: Any, conductivity: Any = None) -> Head:
+def load_head(bem: Any, conductivity: Any = None, workers: Workers = SERIAL) -> Head:
     """Read, repair, order and check the surfaces of a BEM.
 
     Parameters
@@ -29,6 +30,8 @@ def load_head(bem: Any, conductivity: Any = None) -> Head:
         MNE's surfaces in any order, in metres in the MRI frame. They are not changed.
     conductivity : float | sequence of float | None
         Inner to outer, in S/m; None takes the surfaces' own.
+    workers : Workers
+        They check the surfaces side by side.
 
     Returns
     -------
@@ -42,14 +45,16 @@ def load_head(bem: Any, conductivity: Any = None) -> Head:
                 f"bem must hold MNE's BEM surfaces, but {surface.origin} is a bare "
                 "mesh. Pass it through mne_nystrom.make_head_model first."
             )
-    return assemble_head(given, conductivity)
+    return assemble_head(given, conductivity, workers)
 
 
-def assemble_head(given: Sequence[Given], conductivity: Any) -> Head:
+def assemble_head(
+    given: Sequence[Given], conductivity: Any, workers: Workers = SERIAL
+) -> Head:
     """Make a head of surfaces in metres, logging repairs and raising on faults."""
     if conductivity is not None:
         conductivity = check_conductivity(conductivity, len(given))
-    layers = inspect_layers([surface.mesh for surface in given])
+    layers = inspect_layers([surface.mesh for surface in given], workers)
     ordered = [given[layer.index] for layer in layers]
     _report(layers, ordered)
     if conductivity is None:

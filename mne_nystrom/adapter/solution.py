@@ -15,7 +15,7 @@ from ..geometry.mesh import Mesh
 from ..solver.settings import Settings, make_settings
 from ..solver.system import check_memory, factor_head
 from ..support.memory import format_bytes
-from ..support.workers import Workers
+from ..support.workers import SERIAL, Workers
 from .head import Head, check_conductivity, load_head
 from .runtime import make_workers
 
@@ -122,10 +122,16 @@ def solve_head(head: Head, settings: Settings, workers: Workers) -> NystromSolut
 class Request:
     """A checked ``bem`` argument and its options, before any long work is done."""
 
-    def __init__(self, bem: Any, conductivity: Any = None, **options: Any) -> None:
+    def __init__(
+        self,
+        bem: Any,
+        conductivity: Any = None,
+        workers: Workers = SERIAL,
+        **options: Any,
+    ) -> None:
         self._solution = bem if isinstance(bem, NystromSolution) else None
         if self._solution is None:
-            self.head = load_head(bem, conductivity)
+            self.head = load_head(bem, conductivity, workers)
             self.settings = make_settings(len(self.head.meshes), **options)
         else:
             self.head, self.settings = bem._head, bem._settings
@@ -229,6 +235,7 @@ def make_nystrom_solution(
     request = Request(
         bem,
         conductivity,
+        workers,
         resolution=resolution,
         order=order,
         geometry_order=geometry_order,

@@ -12,7 +12,7 @@ from ..integrals.space import Space
 from ..integrals.transfer import Transfer
 from ..solver.lead_field import lead_field, place_dipoles
 from ..support.arrays import Array
-from ..support.workers import Workers
+from ..support.workers import SERIAL, Workers
 from .recording import Recording
 
 
@@ -63,7 +63,7 @@ class Model:
         dipoles, sound = place_dipoles(
             self.innermost.patches, apply_trans(self.head_to_mri, positions)
         )
-        gain = lead_field(self.transfers, dipoles, self.head_to_mri[:3, :3], Workers(1))
+        gain = lead_field(self.transfers, dipoles, self.head_to_mri[:3, :3], SERIAL)
         if not np.isfinite(gain.sum()):
             raise FloatingPointError(
                 "The lead field is not finite. Check the positions of the sensors."

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import igl
 import numpy as np
+from scipy import sparse
 
 from ..support.arrays import Array, cross, dot, norm, unit
 from ..support.jit import kernel
@@ -65,7 +66,7 @@ class Mesh:
     @cached_property
     def area_vectors(self) -> Array:
         """Each triangle's normal times its area, shape (n_triangles, 3)."""
-        a, b, c = self.rr[self.tris.T]
+        a, b, c = self.rr.take(self.tris.T, axis=0)
         return cross(b - a, c - a) / 2
 
     @cached_property
@@ -106,15 +107,16 @@ class Mesh:
     def shares(self, foot: Foot) -> Array:
         """Return the barycentric coordinates of `foot`, shape (n, 3)."""
         shares = np.empty((len(foot.point), 3))
-        _shares(self.rr[self.tris[foot.triangle]] - foot.point[:, None], shares)
+        corners = self.rr.take(self.tris.take(foot.triangle, axis=0), axis=0)
+        _shares(corners - foot.point[:, None], shares)
         return shares
 
     def sum_at_vertices(self, values: Array) -> Array:
         """Add up `values`, shape (n_triangles, 3 or 1, k), at the corners' vertices."""
         corners = np.broadcast_to(values, (len(self.tris), 3, values.shape[-1]))
-        columns = corners.reshape(self.tris.size, -1).T
-        sums = [np.bincount(self.tris.ravel(), c, len(self.rr)) for c in columns]
-        return np.column_stack(sums)
+        starts, shape = np.arange(self.tris.size + 1), (len(self.rr), self.tris.size)
+        entries = np.ones(self.tris.size), self.tris.ravel(), starts
+        return sparse.csc_array(entries, shape) @ corners.reshape(self.tris.size, -1)
 
     def contains(self, points: Array) -> Array:
         """Tell which of `points`, shape (n, 3), the mesh winds around once."""

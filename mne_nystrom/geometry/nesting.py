@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from ..support.arrays import Array, dot, norm
+from ..support.workers import SERIAL, Workers
 from .crossings import find_crossings
 from .faults import Fault
 from .folds import find_folds
 from .mesh import Mesh
-from .repair import repair, width
+from .repair import Repaired, repair, width
 from .topology import label_groups, one_of_each
 
 # In metres. No head lies outside these, while one in the wrong unit mostly does.
@@ -45,23 +46,30 @@ class Layer:
     faults: list[Fault]
 
 
-def inspect_layers(meshes: Sequence[Mesh]) -> list[Layer]:
+def inspect_layers(meshes: Sequence[Mesh], workers: Workers = SERIAL) -> list[Layer]:
     """Repair, name and check meshes in any order, and return them inner to outer."""
-    repaired = [repair(mesh) for mesh in meshes]
+    repaired, checked = zip(*workers.map(_inspect, meshes, ""), strict=True)
     # A broken surface has no volume to go by.
     broken = any(each.faults for each in repaired)
     sizes = [width(each.mesh) if broken else each.mesh.volume for each in repaired]
     order = sorted(range(len(meshes)), key=sizes.__getitem__)
     layers = []
     for index, name in zip(order, _names(len(order)), strict=True):
-        mesh, repairs, faults = repaired[index]
-        folds, faults = (mesh.rr[:0], faults) if faults else find_folds(mesh)
+        (mesh, repairs, _), (folds, faults) = repaired[index], checked[index]
         mesh = Mesh(mesh.rr, mesh.tris, name)
         layers.append(Layer(mesh, index, repairs, folds, _size_faults(mesh) + faults))
     for inner, outer in pairwise(layers):
         if not (repaired[inner.index].faults or repaired[outer.index].faults):
             inner.faults.extend(_pair_faults(inner.mesh, outer.mesh))
     return layers
+
+
+def _inspect(mesh: Mesh) -> tuple[Repaired, tuple[Array, list[Fault]]]:
+    """Return the mesh repaired, and its harmless folds and its faults."""
+    repaired = repair(mesh)
+    if repaired.faults:
+        return repaired, (repaired.mesh.rr[:0], repaired.faults)
+    return repaired, find_folds(repaired.mesh)
 
 
 def _names(count: int) -> list[str]:

@@ -1,6 +1,7 @@
 """Split, collapse and flip the edges of a closed mesh, keeping its topology."""
 
 import numpy as np
+from scipy import sparse
 
 from ..support.arrays import Array, cross, dot, norm, unit
 from ..support.jit import kernel
@@ -15,9 +16,9 @@ def edge_ends(tris: Array) -> tuple[Array, Array]:
 
 def _fans(mesh: Mesh) -> tuple[Array, Array]:
     """List the triangles at each vertex: the lists' starts, and their entries."""
-    corners = mesh.tris.ravel()
-    counts = np.bincount(corners, minlength=len(mesh.rr))
-    return np.r_[0, np.cumsum(counts)], np.argsort(corners, kind="stable") // 3
+    corners, starts = mesh.tris.ravel(), np.arange(0, mesh.tris.size + 1, 3)
+    fans = sparse.csr_array((np.ones(len(corners), bool), corners, starts)).tocsc()
+    return fans.indptr.astype(np.int64), fans.indices.astype(np.int64)
 
 
 def split(mesh: Mesh, a: Array, b: Array) -> Mesh:
@@ -112,9 +113,13 @@ def collapse(mesh: Mesh, sizes: Array, count: int) -> tuple[Mesh, Array]:
     share = 0.3
     while len(mesh.tris) > count + 1:
         a, b = edge_ends(mesh.tris)
-        order = np.argsort(norm(mesh.rr[a] - mesh.rr[b]) / (sizes[a] + sizes[b]))
-        edges = np.c_[a, b][order[: int(np.ceil(share * len(a)))]]
-        normals = mesh.sum_at_vertices(mesh.area_vectors[:, None])[edges].sum(axis=1)
+        spans = mesh.rr.take(a, axis=0) - mesh.rr.take(b, axis=0)
+        lengths, n = norm(spans) / (sizes[a] + sizes[b]), int(np.ceil(share * len(a)))
+        short = np.argpartition(lengths, n - 1)[:n]
+        order = short[np.argsort(lengths[short])]
+        edges = np.c_[a[order], b[order]]
+        around = mesh.sum_at_vertices(mesh.area_vectors[:, None])
+        normals = around.take(a[order], axis=0) + around.take(b[order], axis=0)
         rr, tris = np.vstack([mesh.rr, np.zeros(3)]), mesh.tris.copy()
         _collapse(rr, tris, *_fans(mesh), edges, normals, (len(tris) - count) // 2)
         tris = tris[tris[:, 0] >= 0]

@@ -17,7 +17,7 @@ from ..support.arrays import Array, unit
 from ..support.jit import kernel
 from ..support.workers import Workers, compact_blocks
 from .kernels import DOUBLE, GRAD_SINGLE, SINGLE
-from .space import BLOCK, Samples, Space
+from .space import BLOCK, DEPTH, Samples, Space
 
 Blocks = list[list[Array]]
 
@@ -151,6 +151,7 @@ def at_points(
     workers: Workers,
     directions: Array | None = None,
     mixing: sparse.csr_array | None = None,
+    depth: int = DEPTH,
 ) -> Array:
     """Return a layer potential at `points` as rows over the unknowns.
 
@@ -161,7 +162,7 @@ def at_points(
 
     def one_block(block: Array) -> tuple[Array, Array]:
         along = None if directions is None else directions[block]
-        values = space.integrate(kind, points[block], along)[:, 0]
+        values = space.integrate(kind, points[block], along, depth)[:, 0]
         part = columns[:, block]
         used = np.unique(part.indices)
         return used, part[used].toarray() @ values.T
@@ -176,7 +177,7 @@ def double_layer_at(
     space: Space, points: Array, inside: Array, workers: Workers
 ) -> Array:
     """Return D at `points`, which are `inside` (1), on (1/2) or outside (0)."""
-    rows = at_points(space, DOUBLE, points, workers)
+    rows = at_points(space, DOUBLE, points, workers, depth=8)
     # What the rule misses of Gauss's identity lies at the closest point.
     defect = (-inside - rows.sum(axis=1, dtype=float)).astype(np.float32)
     return rows + defect[:, None] * space.interpolate(points)

@@ -11,65 +11,37 @@ import numpy as np
 from ..geometry.reference import QUARTERS
 from ..support.arrays import Array
 from ..support.jit import kernel
+from ..support.lanes import LANES, add_product
 from .kernels import SOFTENING, evaluate
 
-# Target lists are padded to whole vectors.
-LANES = 16
+
+@kernel
+def _take_along(values: Array, targets: Array, n: int) -> None:
+    """Reduce vectors to their components along the directions in rows 4 to 6."""
+    for q in range(values.shape[1]):
+        for t in range(n):
+            values[0, q, t] = (
+                values[0, q, t] * targets[4, t]
+                + values[1, q, t] * targets[5, t]
+                + values[2, q, t] * targets[6, t]
+            )
 
 
 @kernel
-def _contract(
-    basis: Array,
-    first: int,
-    values: Array,
-    targets: Array,
-    n: int,
-    rows: Array,
-    out: Array,
-) -> None:
-    """Add ``basis[a, first:] @ values[c]`` to ``out[rows[a], c]``.
-
-    If `targets` holds directions, in rows 4 to 6, the values are taken along them.
-    """
-    if len(targets) > 4:
-        for q in range(values.shape[1]):
-            for t in range(n):
-                values[0, q, t] = (
-                    values[0, q, t] * targets[4, t]
-                    + values[1, q, t] * targets[5, t]
-                    + values[2, q, t] * targets[6, t]
-                )
-    for c in range(out.shape[1]):
-        for a in range(len(rows)):
-            row = rows[a]
-            for q in range(0, values.shape[1], 4):
-                b0, b1 = basis[a, first + q], basis[a, first + q + 1]
-                b2, b3 = basis[a, first + q + 2], basis[a, first + q + 3]
-                for t in range(n):
-                    out[row, c, t] += (
-                        b0 * values[c, q, t]
-                        + b1 * values[c, q + 1, t]
-                        + b2 * values[c, q + 2, t]
-                        + b3 * values[c, q + 3, t]
-                    )
-
-
-@kernel
-def _combine(coefficients: Array, powers: Array, out: Array) -> None:
+def _combine(coefficients: Array, powers: Array, rows: Array, out: Array) -> None:
     """Evaluate polynomials, given the `powers` of their points."""
-    for row in range(len(coefficients)):
-        for q in range(out.shape[1]):
-            out[row, q] = coefficients[row, 0]
-        for m in range(1, coefficients.shape[1]):
-            factor = coefficients[row, m]
-            for q in range(out.shape[1]):
-                out[row, q] += factor * powers[m, q]
+    for row in range(len(out)):
+        for q in range(out.shape[2]):
+            out[row, 0, q] = 0
+    count, n = coefficients.shape[1], out.shape[2]
+    add_product(coefficients, powers, rows, out, np.int64(0), count, n)
 
 
 @kernel
 def _fill_powers(cell: Array, rule: Array, powers: Array) -> None:
     """Fill the monomials at the points of `rule` in a cell (origin and scale)."""
     for q in range(rule.shape[1]):
+        powers[0, q] = 1
         powers[1, q] = cell[0] + cell[2] * rule[0, q]
         powers[2, q] = cell[1] + cell[2] * rule[1, q]
     m, degree = 3, 2
@@ -152,19 +124,20 @@ def integrate(
     near = np.zeros((len(targets) + 1, width), np.float32)
     values = np.zeros((3, n_rule, width), np.float32)
     sums = np.zeros((n_local, out.shape[1], width), np.float32)
-    powers = np.zeros((max(frames.shape[2], shapes.shape[1]), 4 * n_rule))
-    cell_sources = np.zeros((9, 4 * n_rule))
-    cell_shapes = np.zeros((n_local, 4 * n_rule))
+    powers = np.zeros((1, max(frames.shape[2], shapes.shape[1]), 4 * n_rule))
+    cell_frames = np.zeros((9, 1, 4 * n_rule))
+    cell_sources = cell_frames.reshape(9, 4 * n_rule)
+    cell_shapes = np.zeros((n_local, 1, 4 * n_rule))
     cell_basis = np.zeros((n_local, 4 * n_rule), np.float32)
-    local = np.zeros(n_local, np.int64)
-    for a in range(n_local):
+    local = np.zeros(max(n_local, 9), np.int64)
+    for a in range(len(local)):
         local[a] = a
     # The stack: cells (origin, scale) to quarter, each with its waiting targets.
     cells = np.zeros((3 * depth + 5, 3))
     waiting = np.zeros((3 * depth + 7, width), np.int64)
     counts = np.zeros(3 * depth + 5, np.int64)
     cell, current, chosen = np.zeros(3), len(waiting) - 1, len(waiting) - 2
-    zero = np.int64(0)
+    zero, directed = np.int64(0), len(targets) > 3
 
     for k in range(3):
         origin[k] = targets[k, 0]
@@ -181,7 +154,9 @@ def integrate(
         evaluate(
             kind, sources, p * n_rule, n_rule, origin, block, width, SOFTENING, values
         )
-        _contract(basis, zero, values, block, width, numbers[p], out)
+        if directed:
+            _take_along(values, block, width)
+        add_product(basis, values, numbers[p], out, zero, n_rule, width)
         if n_near == 0:
             continue
 
@@ -198,13 +173,13 @@ def integrate(
                 cell[k] = cells[top, k]
             for i in range(n_waiting):
                 waiting[current, i] = waiting[top, i]
-            _fill_powers(cell, rule, powers)
-            _combine(frames[p], powers, cell_sources)
+            _fill_powers(cell, rule, powers[0])
+            _combine(frames[p], powers, local, cell_frames)
             _weigh(cell_sources, rule, cell[2])
-            _combine(shapes, powers, cell_shapes)
+            _combine(shapes, powers, local, cell_shapes)
             for a in range(n_local):
                 for q in range(4 * n_rule):
-                    cell_basis[a, q] = cell_shapes[a, q]
+                    cell_basis[a, q] = cell_shapes[a, 0, q]
             last = abs(cell[2]) * (1 << depth) <= 2
             for quarter in range(4):
                 first = quarter * n_rule
@@ -241,7 +216,9 @@ def integrate(
                     soft,
                     values,
                 )
-                _contract(cell_basis, first, values, near, padded, local, sums)
+                if directed:
+                    _take_along(values, near, padded)
+                add_product(cell_basis, values, local, sums, first, n_rule, padded)
                 for a in range(n_local):
                     row = numbers[p, a]
                     for c in range(out.shape[1]):

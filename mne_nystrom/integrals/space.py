@@ -11,12 +11,15 @@ from ..geometry import reference
 from ..geometry.fit import assemble, divider
 from ..geometry.patches import Patches
 from ..support.arrays import Array, norm
+from ..support.lanes import LANES
 from . import kernels, quadrature
 
 #: From this order on, neighbouring patches share their values along an edge.
 CONTINUOUS_FROM = 3
 #: How many targets go through the quadrature together.
 BLOCK = 256
+#: How often a patch may be quartered, which only targets on it make use of.
+DEPTH = 14
 # A cell's rule serves targets beyond this many of its radii: good to about 1e-6.
 _REACH = 2.0
 
@@ -160,7 +163,7 @@ class Space:
         kind: int,
         targets: Array,
         directions: Array | None = None,
-        depth: int = 14,
+        depth: int = DEPTH,
     ) -> Array:
         """Integrate a kernel against each basis function.
 
@@ -179,10 +182,10 @@ class Space:
         -------
         array of float32, shape (size, n_components, n)
         """
-        n, lanes = len(targets), quadrature.LANES
+        n = len(targets)
         components = kernels.n_components(kind) if directions is None else 1
         columns = targets if directions is None else np.hstack([targets, directions])
-        out = np.zeros((self.size, components, -(-n // lanes) * lanes), np.float32)
+        out = np.zeros((self.size, components, -(-n // LANES) * LANES), np.float32)
         packed = np.ascontiguousarray(columns.T, dtype=float)
         quadrature.integrate(kind, *self._tables, packed, _REACH, depth, out)
         return out[..., :n]

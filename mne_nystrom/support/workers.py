@@ -67,6 +67,9 @@ class Workers:
             yield from self.track(results, len(items), stage)
 
 
+SERIAL = Workers(1)
+
+
 def compact_blocks(points: Array, size: int) -> list[Array]:
     """Split the indices of `points` into blocks of at most `size` close neighbours."""
     order = KDTree(points, leafsize=4).indices
