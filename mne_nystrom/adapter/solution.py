@@ -14,6 +14,7 @@ from ..geometry.head_fit import Plan, SurfaceFit, fit_head
 from ..geometry.mesh import Mesh
 from ..solver.settings import Settings, make_settings
 from ..solver.system import check_memory, factor_head
+from ..support.arrays import norm
 from ..support.memory import format_bytes
 from ..support.workers import SERIAL, Workers
 from .head import Head, check_conductivity, load_head
@@ -26,8 +27,8 @@ class _Default(str):
 
 NORMAL, _ISADL, _INTEGRAL = map(_Default, ("normal", "isadl", "integral"))
 
-# A misfit of this share of the local tissue thickness moves the lead field by about 1%.
-_POOR_FIT = 0.025
+# This roughness leaves a median error of about 3e-3.
+_POOR_FIT = 0.011
 
 
 class NystromSolution:
@@ -86,17 +87,25 @@ class NystromSolution:
             self._formulation = _factor(self._head, self._settings, make_workers(None))
 
 
-def _report_fit(fit: SurfaceFit) -> None:
+def _report_fit(fit: SurfaceFit, given: Mesh) -> None:
     name, rms = fit.patches.name, 1e3 * fit.mean(fit.misfit)
+    moves = 1e3 * norm(fit.surface.mesh.rr - given.rr)
+    # The few vertices of a fold have had their line in the log.
+    if np.count_nonzero(moves) > len(moves) / 2:
+        warn(
+            f"The {name} is a staircase of voxels. Its steps are smoothed away, which "
+            f"moves its vertices by {moves.mean():.2g} mm on average; the lead field "
+            "is that of the smooth surface."
+        )
     logger.info(
         f"    {name}: {len(fit.patches)} patches, {rms:.2g} mm RMS from the input "
         f"({1e3 * fit.misfit.max():.2g} mm on the worst patch)"
     )
-    if fit.mean(fit.misfit / fit.scales.tolerance) > _POOR_FIT:
+    if fit.mean(fit.roughness) > _POOR_FIT:
         warn(
-            f"The patches of the {name} lie {rms:.2g} mm RMS from the input, enough "
-            "to move the lead field by about 1% or more. Smooth the surface, or raise "
-            "n_patches or geometry_order in make_nystrom_solution."
+            f"The {name} is too rough for its patches, which lie {rms:.2g} mm RMS from "
+            "the input: the lead field may be off by 0.3% or more. Smooth the surface, "
+            "or raise n_patches or geometry_order in make_nystrom_solution."
         )
 
 
@@ -105,8 +114,8 @@ def _factor(head: Head, settings: Settings, workers: Workers) -> Formulation:
         check_memory(settings, [min(count, len(mesh.tris)) for mesh in head.meshes])
     logger.info(f"Fitting curved patches of degree {settings.plan.degree}")
     fits = fit_head(head.meshes, settings.plan, workers)
-    for fit in fits:
-        _report_fit(fit)
+    for fit, given in zip(fits, head.meshes, strict=True):
+        _report_fit(fit, given)
     return factor_head([f.patches for f in fits], head.conductivity, settings, workers)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..support.arrays import Array, norm
 from ..support.workers import Workers
 from . import fit, layout, reference
+from .artefacts import without_artefacts
 from .crossings import find_crossings
 from .mesh import Mesh
 from .patches import Patches
@@ -17,6 +18,8 @@ from .sizing import Scales, local_scales, size_scale
 from .smooth import SmoothSurface
 
 _FIT_ROUNDS = 2
+# The roughness that leaves a median error of 2e-3.
+_ROUGH = 0.009
 _MEND_ROUNDS = 8
 # Mending gives up when it has multiplied the patches by this much.
 _MEND_GROWTH = 5
@@ -33,7 +36,8 @@ class Plan:
     spacing, tolerance : float
         Their edge, and their RMS distance from the input, over `sizing`'s scales.
     growth : float
-        By what factor a poor fit may multiply their number.
+        By what factor a poor fit may multiply their number; a rough surface may do
+        so twice.
     count : int | None
         Their number on each surface, whatever the fit. From the input's own number
         up, there is one on each input triangle.
@@ -66,11 +70,6 @@ class SurfaceFit:
         """The curved patches, none of them folded."""
         return fit.unfold(self._curved[0], self.layout)
 
-    @property
-    def detail(self) -> Array:
-        """What each patch has beyond a cubic, which the unknown cannot follow."""
-        return self._curved[1]
-
     @cached_property
     def scales(self) -> Scales:
         """The head's lengths at each patch."""
@@ -86,6 +85,14 @@ class SurfaceFit:
         at = self.patches.locate(rr[:: 1 + len(rr) // (8 * len(rms))], signed=False)
         np.maximum.at(rms, at.patch, np.abs(at.height) / 4)
         return rms
+
+    @property
+    def roughness(self) -> Array:
+        """What the patches miss and the unknown cannot follow, over the tissue's depth.
+
+        The median error of a lead field is about 25 times its mean square.
+        """
+        return np.hypot(self.misfit, 0.75 * self._curved[1]) / self.scales.tolerance
 
     def mean(self, values: Array) -> float:
         """Return the RMS of a value on each patch, weighted by area."""
@@ -122,21 +129,33 @@ def _first_fit(meshes: Sequence[Mesh], index: int, plan: Plan) -> SurfaceFit:
     return SurfaceFit(meshes, index, surface, field, coarse, plan.degree)
 
 
+def _improved(one: SurfaceFit, excess: Array, budget: float) -> SurfaceFit:
+    """Bring each patch's `excess` below 1, as far as a `budget` of patches allows.
+
+    A fit whose excess is below 1 on average, and nowhere glaring, is left alone.
+    """
+    if one.mean(excess) < 1 and excess.max() < 6 or len(excess) > 0.9 * budget:
+        return one
+    # The excess falls about as the square of the size.
+    for allowed in 0.7 * 1.2 ** np.arange(60):
+        shrink = np.clip(np.sqrt(allowed / (excess + 1e-9)), 0.4, 1)
+        if np.sum(shrink**-2) < budget:
+            break
+    # The field rises away from a patch's centre, so it must start lower there.
+    return one.refined(np.where(shrink < 0.95, 0.87 * shrink, 1))
+
+
 def _fit_surface(meshes: Sequence[Mesh], index: int, plan: Plan) -> SurfaceFit:
     """Lay out and fit one surface, then add patches where they fit worst."""
     result = _first_fit(meshes, index, plan)
+    if plan.count:
+        return result
     budget = plan.growth * len(result.patches)
-    for _ in range(0 if plan.count else _FIT_ROUNDS):
+    for _ in range(_FIT_ROUNDS):
         excess = result.misfit / (plan.tolerance * result.scales.tolerance)
-        if result.mean(excess) < 1 and excess.max() < 6 or len(excess) > 0.9 * budget:
-            break
-        # The misfit falls about as the square of the size; spend what the budget has.
-        for allowed in 0.7 * 1.2 ** np.arange(60):
-            shrink = np.clip(np.sqrt(allowed / (excess + 1e-9)), 0.4, 1)
-            if np.sum(shrink**-2) < budget:
-                break
-        # The field rises away from a patch's centre, so it must start lower there.
-        result = result.refined(np.where(shrink < 0.95, 0.87 * shrink, 1))
+        result = _improved(result, excess, budget)
+    for _ in range(_FIT_ROUNDS):
+        result = _improved(result, result.roughness / _ROUGH, plan.growth * budget)
     return result
 
 
@@ -186,6 +205,8 @@ def _mend(one: SurfaceFit, faulty: Array) -> SurfaceFit:
 def fit_head(meshes: Sequence[Mesh], plan: Plan, workers: Workers) -> list[SurfaceFit]:
     """Fit nested, checked `meshes`, inner to outer, with patches that never cross."""
     indices = range(len(meshes))
+    if (plan.count or 0) < min(len(mesh.tris) for mesh in meshes):
+        meshes = without_artefacts(meshes)
     fits = list(workers.map(lambda k: _fit_surface(meshes, k, plan), indices, ""))
     limit = _MEND_GROWTH * max(sum(len(f.patches) for f in fits), 500)
     for rounds_left in range(_MEND_ROUNDS, -1, -1):

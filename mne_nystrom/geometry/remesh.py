@@ -14,6 +14,13 @@ def edge_ends(tris: Array) -> tuple[Array, Array]:
     return a[a < b], b[a < b]
 
 
+def twin_sides(mesh: Mesh) -> tuple[Array, Array]:
+    """Return the two sides that make each edge; side k belongs to triangle k // 3."""
+    a, b = mesh.tris.ravel(), np.roll(mesh.tris, -1, axis=1).ravel()
+    order = np.argsort(np.minimum(a, b) * len(mesh.rr) + np.maximum(a, b))
+    return order[::2], order[1::2]
+
+
 def _fans(mesh: Mesh) -> tuple[Array, Array]:
     """List the triangles at each vertex: the lists' starts, and their entries."""
     corners, starts = mesh.tris.ravel(), np.arange(0, mesh.tris.size + 1, 3)
@@ -137,8 +144,7 @@ def flip(mesh: Mesh) -> Mesh:
     """Flip, once and where it is safe, the edges that are not Delaunay."""
     rr, tris, n = mesh.rr, mesh.tris.copy(), len(mesh.rr)
     a, b, c = (np.roll(tris, -k, axis=1).ravel() for k in range(3))
-    order = np.argsort(np.minimum(a, b) * n + np.maximum(a, b))
-    one, other = order[::2], order[1::2]
+    one, other = twin_sides(mesh)
     angles = np.arccos(np.clip(dot(unit(rr[a] - rr[c]), unit(rr[b] - rr[c])), -1, 1))
     excess = angles[one] + angles[other] - np.pi
     wanted = np.argsort(-excess)[: np.count_nonzero(excess > 1e-3)]

@@ -165,7 +165,7 @@ def at_points(
         values = space.integrate(kind, points[block], along, depth)[:, 0]
         part = columns[:, block]
         used = np.unique(part.indices)
-        return used, part[used].toarray() @ values.T
+        return used, part[used] @ values.T
 
     rows = np.zeros((mixing.shape[0], space.size), np.float32)
     for used, values in workers.map(one_block, compact_blocks(points, BLOCK), ""):

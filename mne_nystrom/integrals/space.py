@@ -139,7 +139,7 @@ class Space:
 
     def interpolate(self, points: Array) -> Array:
         """Return the basis where the surface is closest to `points`: (n, size)."""
-        at = self.patches.locate(points)
+        at = self.patches.locate(points, signed=False)
         rows = np.zeros((len(at.patch), self.size), np.float32)
         values = reference.monomials(at.uv, self.order) @ self.shapes.T
         np.put_along_axis(rows, self.numbers[at.patch], values, axis=1)

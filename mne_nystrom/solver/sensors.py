@@ -67,5 +67,5 @@ def electrode_transfer(
     spaces = formulation.layers.spaces
     inside = np.zeros((len(spaces), len(points)))
     inside[-1] = 0.5
-    probes = Probes(spaces[-1].patches.locate(points).point, inside)
+    probes = Probes(spaces[-1].patches.locate(points, signed=False).point, inside)
     return formulation.at_electrodes(probes, workers)

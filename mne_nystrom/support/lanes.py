@@ -70,9 +70,9 @@ _three_rows, _one_row = _tile(3), _tile(1)
 def add_product(
     left: Array, right: Array, rows: Array, out: Array, first: int, count: int, n: int
 ) -> None:
-    """Add ``left[a, first:][:count] @ right[c, :count, :n]`` to ``out[rows[a], c, :n]``.
+    """Add ``left[a, first:][:count] @ right[c, :count]`` to ``out[rows[a], c]``.
 
-    That is for every row a of `left` and every c of `out`. `n` is a multiple of `LANES`.
+    That is for every a and c, and the first `n` columns, a multiple of `LANES`.
     """
     whole = len(left) // 3 * 3
     for c in range(out.shape[1]):
