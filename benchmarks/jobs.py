@@ -119,7 +119,7 @@ def _checked_gain(fwd: mne.Forward) -> dict[str, np.ndarray]:
 
 
 def write_reference(job: Job, path: Path) -> None:
-    """Save a solution with about three times the unknowns of the default one."""
+    """Save a solution with three to four times the unknowns of the default one."""
     count = 1000 if len(job.surfaces) == 1 else 600
     solution = make_nystrom_solution(job.surfaces, order=4, n_patches=count, n_jobs=-1)
     job.with_sources(N_CHECKED)

@@ -157,7 +157,13 @@ def plot_time(heads: dict[str, Rows], path: Path) -> None:
             for seconds, error, label in points:
                 text = label.removesuffix(" triangles").removeprefix("n_patches=")
                 ax.annotate(
-                    text, (seconds, error), (4, 4), textcoords="offset points", size=8
+                    text,
+                    (seconds, error),
+                    (-5, -10) if solver == "mne" else (5, 3),
+                    textcoords="offset points",
+                    ha="right" if solver == "mne" else "left",
+                    color=colour,
+                    size=8,
                 )
         ax.set(
             title=title,
@@ -166,7 +172,8 @@ def plot_time(heads: dict[str, Rows], path: Path) -> None:
         )
         ax.margins(0.15)
         ax.grid(alpha=0.3)
-    axes[0].legend(frameon=False)
+    handles, labels = axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(path, dpi=130)
 
 

@@ -12,6 +12,7 @@ import sys
 from collections.abc import Iterator
 from importlib import metadata, util
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 HERE = Path(__file__).parent
@@ -29,6 +30,15 @@ def measure(spec: Spec) -> dict[str, Any]:
     command = [sys.executable, str(HERE / "measure.py"), json.dumps(spec)]
     output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
     return json.loads(output.stdout.splitlines()[-1])
+
+
+def typical(spec: Spec) -> dict[str, Any]:
+    """Return the median of up to five measurements; a long one is taken only once."""
+    runs = [measure(spec)]
+    while len(runs) < 5 and (runs[0].get("seconds", 20) * len(runs) < 20):
+        runs += [measure(spec), measure(spec)]
+    times = [key for key in ("seconds", "forward_seconds") if key in runs[0]]
+    return runs[0] | {key: median(run[key] for run in runs) for key in times}
 
 
 def contest(table: str, base: Spec, counts: list[int], slow: bool) -> Iterator[Spec]:
@@ -119,7 +129,7 @@ def main() -> None:
     measure(dict(solver="nystrom", triangles=320))  # compiles the kernels
     results = []
     for spec in plan(args):
-        results.append(spec | measure(spec))
+        results.append(spec | typical(spec))
         seconds = f"{results[-1]['seconds']:.2f} s" if "seconds" in results[-1] else ""
         print(spec["table"], spec["solver"], spec["label"], seconds, flush=True)
         record = dict(machine=describe_machine(), results=results)

@@ -147,7 +147,7 @@ def _setup(fwd: mne.Forward, info: mne.Info, head: Head) -> Setup:
     return make_setup(
         info,
         fwd["mri_head_t"],
-        mne.SourceSpaces([]),
+        None,
         head,
         ieeg=True,
         ignore_ref=not info["comps"],

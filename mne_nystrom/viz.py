@@ -39,7 +39,7 @@ _SURFACE_COLOURS = ("#56b4e9", "#e69f00", "#66c2a5", "#cc79a7", "#b3b35c")
 _POINTS: dict[str, tuple[dict[str, Any], float]] = {
     "sources": (dict(marker=".", s=6, color="0.45", linewidths=0), 0.02),
     "MEG sensors": (dict(marker="s", s=12, color="#0050a0", linewidths=0), 0.08),
-    "electrodes": (dict(marker="o", s=16, color="#6a3d9a", linewidths=0), 0.06),
+    "electrodes": (dict(marker="^", s=20, color="#6a3d9a", linewidths=0), 0.06),
     "small folds": (dict(marker="+", s=50, color="#a65628", linewidths=1.2), 0.02),
     "faults": (dict(marker="o", s=150, color="red", fc="none", linewidths=1.5), 0.02),
 }
@@ -115,7 +115,7 @@ def plot_head_model(
     for ax, view in zip(axes, _VIEWS, strict=True):
         _draw_slice(ax, scene, centre, *view)
     handles, labels = axes[0].get_legend_handles_labels()
-    fig.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
+    fig.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
     if remarks:
         fig.suptitle(remarks, color="firebrick", size="medium")
     if show and plt.get_backend().lower() != "agg":
@@ -211,7 +211,8 @@ def _draw_slice(
         flat = points[:, shown] * 1e3
         ax.scatter(flat[near, 0], flat[near, 1], label=label, zorder=3, **style)
         if label != "sources":
-            ax.scatter(flat[~near, 0], flat[~near, 1], alpha=0.15, **style)
+            faint = style | dict(alpha=0.15, label=f"{label} off the slice")
+            ax.scatter(flat[~near, 0], flat[~near, 1], **faint)
 
     # All views get one scale, and the whole head even where the slice grazes it.
     everything = [centre, *(mesh.rr for mesh in scene.surfaces), *scene.points.values()]
@@ -220,7 +221,7 @@ def _draw_slice(
     half = 0.54 * np.ptp(rr, axis=0).max() or 1.0
     across, up = shown
     ax.set(
-        title=f"{name}, {'xyz'[axis]} = {level * 1e3:.1f} mm",
+        title=f"{name}, {'xyz'[axis]} = {level * 1e3:z.1f} mm",
         xlabel=f"{'xyz'[across]} (mm)",
         ylabel=f"{'xyz'[up]} (mm)",
         xlim=(middle[across] - half, middle[across] + half),

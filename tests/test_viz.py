@@ -33,6 +33,13 @@ def test_slices_are_circles_in_mm():
     assert not fig.get_suptitle()
 
 
+def test_a_solution_shows_its_own_patches(ball_solution):
+    ax = plot_head_model(ball_solution, at=(-1e-9, 0, 0)).axes[0]
+    radii = np.hypot(*drawn(ax, "fitted patches").T)
+    assert set(np.round(radii)) == {87, 92, 100}
+    assert ax.get_title() == "Sagittal, x = 0.0 mm"
+
+
 @pytest.mark.parametrize("inverted", [False, True])
 def test_sensors_and_sources_are_in_the_mri_frame(inverted):
     info = mne.create_info(["e", "m"], 100.0, ["eeg", "mag"])

@@ -148,7 +148,7 @@ def _disguise_contacts(info: mne.Info, electrodes: Array, contacts: Array) -> mn
 def make_setup(
     info: Any,
     trans: Any,
-    src: mne.SourceSpaces,
+    src: mne.SourceSpaces | None,
     head: Head,
     *,
     meg: bool = True,
@@ -157,7 +157,12 @@ def make_setup(
     ignore_ref: bool = False,
     on_inside: str = "raise",
 ) -> Setup:
-    """Prepare the channels, and a head-frame copy of `src`, which may be empty."""
+    """Prepare the channels, and a head-frame copy of `src`, if there is one."""
+    if src is None:
+        # Older releases of MNE prepare no sensors without a source.
+        src = mne.setup_volume_source_space(
+            pos=dict(rr=np.zeros((1, 3)), nn=np.eye(3)[:1]), verbose="warning"
+        )
     flags = dict(meg=meg, eeg=eeg, ieeg=ieeg, ignore_ref=ignore_ref)
     meg, eeg, ieeg, ignore_ref = (_check_flag(*flag) for flag in flags.items())
     mri_head_t, trans_origin = load_trans(trans)

@@ -35,11 +35,7 @@ def place_sensors(recording: Recording, trans: Any, head: Head, accuracy: str) -
                 "is biased. Keep the reference channels in evoked."
             )
     info = mne.pick_info(evoked.info, np.union1d(picks, references), verbose="warning")
-    # Older releases of MNE prepare no sensors without a source. This one is never used.
-    placeholder = mne.setup_volume_source_space(
-        pos=dict(rr=np.zeros((1, 3)), nn=np.eye(3)[:1]), verbose="warning"
-    )
-    setup = make_setup(info, trans, placeholder, head)
+    setup = make_setup(info, trans, None, head)
     if isinstance(setup.channels[0], Meg) and accuracy != "accurate":
         prepared = prep_meg_channels(info, accuracy=accuracy, verbose="warning")
         coils = Meg.from_mne(prepared, setup.head_to_mri)

@@ -55,7 +55,7 @@ class Workers:
             n_jobs=self.n_jobs,
             prefer="threads",
             # Handing over a task wakes several threads, which can cost a millisecond.
-            batch_size=min(1 + len(items) // 24, 6),
+            batch_size=min(1 + len(items) // 40, 6),
             require="sharedmem" if shared else None,
         )
         try:
