@@ -1,6 +1,7 @@
 """The numerical error of any Forward, source by source."""
 
 import os
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -46,7 +47,8 @@ def estimate_forward_error(
     info : mne.Info | path-like
         The measurement info that `fwd` was made from.
     bem : path-like | list of dict | ConductorModel | NystromSolution
-        The head that `fwd` was made from, with the same conductivities.
+        The head that `fwd` was made from, with the same conductivities. A Forward
+        of this package records its own, which are then used.
     n_jobs : int | None
         Workers for the compiled stages, as in :func:`make_forward_nystrom`.
     verbose : bool | str | int | None
@@ -66,10 +68,11 @@ def estimate_forward_error(
         fwd = mne.read_forward_solution(fwd, verbose="warning")
     if not isinstance(fwd, mne.Forward):
         raise TypeError(f"fwd must be an mne.Forward, got {type(fwd).__name__}.")
-    head = Request(bem).head
+    head = _as_recorded(Request(bem, workers=workers).head, fwd)
     names = fwd["sol"]["row_names"]
     info = _matching_info(fwd, load_info(info)[0])
-    setup = _setup(fwd, info, head)
+    # Without compensation data the references play no part, and KIT's can't be used.
+    setup = _setup(fwd, info, head, ignore_ref=not info["comps"])
     in_head = fwd["coord_frame"] == FIFF.FIFFV_COORD_HEAD
     to_mri = setup.head_to_mri if in_head else np.eye(4)
     positions = apply_trans(to_mri, fwd["source_rr"])
@@ -82,9 +85,25 @@ def estimate_forward_error(
     settings = replace(make_settings(len(head.meshes)), **REFERENCE._asdict())
     formulation = solve_head(head, settings, workers)._formulation
     dipoles, sound = place_dipoles(formulation.layers.spaces[0].patches, positions)
-    transfers = setup.transfers(formulation, workers)
-    del formulation
-    finer = lead_field(transfers, dipoles, to_mri[:3, :3], workers)
+    row_of = {name: row for row, name in enumerate(setup.names)}
+    order = [row_of[name] for name in names]
+
+    def recompute(sensors: Setup) -> Array:
+        transfers = sensors.transfers(formulation, workers)
+        gain = lead_field(transfers, dipoles, to_mri[:3, :3], workers)
+        return _orient(gain[order], fwd)
+
+    finer = recompute(setup)
+    if info["comps"] and info.compensation_grade:
+        # A Forward does not record whether ignore_ref left its compensation out.
+        bare = recompute(_setup(fwd, info, head, ignore_ref=True))
+        misses = [np.abs(fwd["sol"]["data"] - g).sum(axis=0) for g in (bare, finer)]
+        if np.mean(misses[0] < misses[1]) > 0.5:
+            finer = bare
+            warn(
+                "The Forward lacks the MEG compensation that info has, as after "
+                "ignore_ref=True. The map leaves that difference out."
+            )
     if not sound.all():
         warn(
             f"{(~sound).sum()} source(s) lie outside the fitted {head.meshes[0].name}, "
@@ -93,18 +112,36 @@ def estimate_forward_error(
 
     errors = {}
     kinds = np.array(info.get_channel_types(picks=names))
-    row_of = {name: row for row, name in enumerate(setup.names)}
     for kind in dict.fromkeys(kinds.tolist()):
         rows = np.flatnonzero(kinds == kind)
-        reference = _orient(finer[[row_of[names[row]] for row in rows]], fwd)
         values = compare_gains(
             fwd["sol"]["data"][rows],
-            reference,
+            finer[rows],
             average_reference=kind not in ("mag", "grad") and len(rows) > 1,
-            n_orient=reference.shape[1] // len(positions),
+            n_orient=finer.shape[1] // len(positions),
         ).relative_error
         errors[kind] = _as_estimate(np.where(sound, values, np.nan), fwd["src"])
     return errors
+
+
+def _as_recorded(head: Head, fwd: mne.Forward) -> Head:
+    """Give the head the conductivities that a Forward of ours was made with."""
+    record = fwd["info"].get("command_line") or ""
+    found = re.match(r"make_forward_nystrom.* conductivity \((.+?),?\)", record)
+    if found is None:
+        return head
+    values = tuple(map(float, found[1].split(",")))
+    if len(values) != len(head.meshes):
+        raise ValueError(
+            f"The Forward was made from {len(values)} layer(s), and bem has "
+            f"{len(head.meshes)}. Pass the head that it was made from as bem."
+        )
+    if not np.allclose(values, head.conductivity, rtol=1e-6, atol=0):
+        warn(
+            f"The Forward was made with the conductivities {values}, and bem has "
+            f"{head.conductivity}. The map uses the Forward's."
+        )
+    return replace(head, conductivity=values)
 
 
 def _matching_info(fwd: mne.Forward, info: mne.Info) -> mne.Info:
@@ -142,15 +179,14 @@ def _matching_info(fwd: mne.Forward, info: mne.Info) -> mne.Info:
     return info
 
 
-def _setup(fwd: mne.Forward, info: mne.Info, head: Head) -> Setup:
-    # Without compensation data the references play no part, and KIT's can't be used.
+def _setup(fwd: mne.Forward, info: mne.Info, head: Head, ignore_ref: bool) -> Setup:
     return make_setup(
         info,
         fwd["mri_head_t"],
         None,
         head,
         ieeg=True,
-        ignore_ref=not info["comps"],
+        ignore_ref=ignore_ref,
         on_inside="ignore",
     )
 

@@ -211,8 +211,8 @@ def _draw_slice(
         flat = points[:, shown] * 1e3
         ax.scatter(flat[near, 0], flat[near, 1], label=label, zorder=3, **style)
         if label != "sources":
-            faint = style | dict(alpha=0.15, label=f"{label} off the slice")
-            ax.scatter(flat[~near, 0], flat[~near, 1], **faint)
+            faint = f"{label} off the slice"
+            ax.scatter(flat[~near, 0], flat[~near, 1], alpha=0.15, label=faint, **style)
 
     # All views get one scale, and the whole head even where the slice grazes it.
     everything = [centre, *(mesh.rr for mesh in scene.surfaces), *scene.points.values()]

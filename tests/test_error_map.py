@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import mne
 import numpy as np
 import pytest
@@ -94,3 +96,25 @@ def test_another_info_or_head_is_refused():
     ]:
         with pytest.raises(ValueError, match=message):
             estimate_forward_error(fwd, *arguments)
+
+
+def test_our_forward_brings_its_conductivities(quick):
+    src, sigma = make_src(shells(0.05, [0], 5)), (0.33, 0.0165, 0.33)
+    fwd = make_forward_nystrom(INFO, None, src, BEM, conductivity=sigma, n_jobs=2)
+    with pytest.warns(RuntimeWarning, match="The map uses the Forward's"):
+        assert estimate_forward_error(fwd, INFO, BEM, n_jobs=2)["eeg"].data.max() < 1e-5
+    with pytest.raises(ValueError, match="made from 3 layer.*has 2"):
+        estimate_forward_error(fwd, INFO, BEM[:2])
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("ignore_ref", [False, True])
+def test_compensation_is_no_numerical_error(data, quick, ignore_ref):
+    info = mne.io.read_info(data / "sample" / "ctf_comp_raw.fif")
+    info = mne.pick_info(info, mne.pick_types(info, meg=True, ref_meg=True))
+    trans = mne.Transform("mri", "head", mne.transforms.translation(0, 0, 0.03))
+    bem = analytic.make_sphere_surfaces([0.07], [0.3], n_triangles=320)
+    src = make_src(shells(0.05, [0], 5))
+    fwd = make_forward_nystrom(info, trans, src, bem, ignore_ref=ignore_ref)
+    with pytest.warns(match="lacks the MEG comp") if ignore_ref else nullcontext():
+        assert estimate_forward_error(fwd, info, bem)["mag"].data.max() < 1e-5

@@ -1,6 +1,7 @@
 """Check that sensors have positions, and that those fit the head."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import mne
 import numpy as np
@@ -79,10 +80,10 @@ def check_coils(scalp: Mesh, centres: Array, on_inside: str) -> None:
     if (count := inside_for_mne(scalp, centres).sum()) and on_inside != "ignore":
         message = (
             f"Found {count} MEG sensor(s) inside the {scalp.name} surface. Check trans "
-            f'and info["dev_head_t"], or set on_inside. {_SEE}'
+            f'and info["dev_head_t"]. {_SEE}'
         )
         if on_inside == "raise":
-            raise RuntimeError(message)
+            raise RuntimeError(f"{message} To go on regardless, set on_inside.")
         warn(message)
     if (closest := scalp.closest(centres).distance.min()) > 1:
         warn(
@@ -123,14 +124,29 @@ def onto_scalp(
     return SmoothSurface.through(scalp).meet(points)
 
 
+def _has_reference(ch: dict[str, Any]) -> bool:
+    return bool(np.isfinite(ch["loc"][3:6]).all() and ch["loc"][3:6].any())
+
+
+def report_bipolar_eeg(info: mne.Info, picks: Array) -> None:
+    """Warn of bipolar EEG channels that do not say where their cathode is."""
+    chs = [info["chs"][k] for k in picks]
+    bipolar = [ch for ch in chs if ch["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR]
+    if names := [ch["ch_name"] for ch in bipolar if not _has_reference(ch)]:
+        warn(
+            f"{len(names)} EEG channel(s) are bipolar, but hold the position of one "
+            f"electrode only, so their rows do not match the data: {list_names(names)}."
+            " Use the channels as they were before set_bipolar_reference."
+        )
+
+
 def report_contact_references(info: mne.Info, picks: Array) -> None:
     """Warn of contacts that claim another reference than the one their rows have."""
     chs = [info["chs"][k] for k in picks]
     names = [
         ch["ch_name"]
         for ch in chs
-        if ch["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR
-        or (np.isfinite(ch["loc"][3:6]).all() and ch["loc"][3:6].any())
+        if ch["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR or _has_reference(ch)
     ]
     if names:
         warn(

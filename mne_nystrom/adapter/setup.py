@@ -11,7 +11,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
-from mne.utils import warn
+from mne.utils import logger, warn
 
 from ..formulations.base import Formulation
 from ..integrals.transfer import Transfer
@@ -128,10 +128,13 @@ def _wanted_channels(
             "EEG cannot be computed on a homogeneous (1-layer) head. Use one with "
             "skull and scalp, or pass eeg=False."
         )
+    if not ieeg and (count := pick_contacts(info).size):
+        logger.info(f"{count} intracranial channel(s) get no rows without ieeg=True")
     if coils.size:
         _check_meg(info, coils, ignore_ref)
     placement.require_positions(info, electrodes, "EEG")
     placement.require_positions(info, contacts, "intracranial")
+    placement.report_bipolar_eeg(info, electrodes)
     placement.report_contact_references(info, contacts)
     return electrodes, contacts
 

@@ -36,6 +36,14 @@ def keep_sources(src: mne.SourceSpaces, keep: Array) -> None:
             adjust_patch_info(space)
 
 
+def _in_head(meshes: Sequence[Mesh], points: Array) -> Array:
+    """Tell which points lie within the scalp; a lone inner skull is given one."""
+    within = meshes[-1].contains(points)
+    if len(meshes) == 1:
+        within |= meshes[0].closest(points).distance < 0.25 * meshes[0].radius
+    return within
+
+
 def prune_sources(
     src: mne.SourceSpaces, meshes: Sequence[Mesh], head_to_mri: Array, mindist: float
 ) -> None:
@@ -64,7 +72,7 @@ def prune_sources(
     if not keep.any():
         raise ValueError(f"No sources are left: of {len(keep)}, {counts}. {_HINT}")
     logger.info(f"Keeping {keep.sum()} of {len(keep)} sources; {counts}")
-    if inside.mean() < 0.5 and (within := meshes[-1].contains(positions)).mean() < 0.5:
+    if inside.mean() < 0.5 and (within := _in_head(meshes, positions)).mean() < 0.5:
         warn(
             f"Most sources, {(~within).sum()} of {len(keep)}, lie outside the head. "
             f"Their units or coordinate frame may be wrong. {_HINT}"

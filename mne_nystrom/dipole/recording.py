@@ -6,8 +6,9 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import logger
+from mne.utils import logger, warn
 
+from ..adapter.channels import pick_contacts
 from ..adapter.mne_private import make_projector
 from ..support.arrays import Array
 
@@ -94,6 +95,8 @@ def load_recording(evoked: Any, cov: Any, rank: Any) -> Recording:
     picks = mne.pick_types(evoked.info, meg=True, eeg=True, ref_meg=False)
     if not picks.size:
         raise RuntimeError("No MEG or EEG channels found in evoked, bad ones aside.")
+    if count := pick_contacts(evoked.info).size:
+        warn(f"The fit uses MEG and EEG, not the {count} intracranial channel(s).")
     _ensure_average_reference(evoked, picks)
     whitener, _ = mne.cov.compute_whitener(
         cov, evoked.info, picks=picks, rank=rank, pca=True

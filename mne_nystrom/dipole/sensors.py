@@ -35,7 +35,7 @@ def place_sensors(recording: Recording, trans: Any, head: Head, accuracy: str) -
                 "is biased. Keep the reference channels in evoked."
             )
     info = mne.pick_info(evoked.info, np.union1d(picks, references), verbose="warning")
-    setup = make_setup(info, trans, None, head)
+    setup = make_setup(info, trans, None, head, on_inside="warn")
     if isinstance(setup.channels[0], Meg) and accuracy != "accurate":
         prepared = prep_meg_channels(info, accuracy=accuracy, verbose="warning")
         coils = Meg.from_mne(prepared, setup.head_to_mri)

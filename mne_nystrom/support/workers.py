@@ -1,8 +1,10 @@
 """The one way in which this package goes parallel."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property
+from threading import RLock
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,9 +21,30 @@ Result = TypeVar("Result")
 Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
+class _SerialBlas:
+    """Holds BLAS to one thread from the first entry to the last exit, in any thread."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = RLock(), 0, ExitStack()
+
+    @cached_property
+    def _pools(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(self._pools.limit(limits=1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+_SERIAL_BLAS = _SerialBlas()
 
 
 @dataclass(frozen=True)
@@ -62,7 +85,7 @@ class Workers:
             parallel = Parallel(return_as="generator", **options)
         except ValueError:  # this backend cannot stream its results
             parallel = Parallel(**options)
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        with _SERIAL_BLAS:
             results = parallel(delayed(function)(item) for item in items)
             yield from self.track(results, len(items), stage)
 

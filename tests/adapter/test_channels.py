@@ -157,3 +157,10 @@ def test_on_inside_is_about_the_outermost_surface(ball, ball_job, n_layers, radi
     ignored = make_forward_nystrom(**job, on_inside="ignore")["sol"]["data"]
     assert_array_equal(warned, ignored)
     assert_allclose(ignored[:5], expected, atol=1e-4 * np.abs(expected).max())
+
+
+def test_bipolar_eeg_without_its_cathode_is_reported(ball_job):
+    raw = mne.io.RawArray(np.zeros((ball_job["info"]["nchan"], 1)), ball_job["info"])
+    info = mne.set_bipolar_reference(raw, "eeg0", "eeg1").info
+    with pytest.warns(RuntimeWarning, match="1 EEG.*bipolar.*eeg0-eeg1"):
+        make_forward_nystrom(**ball_job | dict(info=info))

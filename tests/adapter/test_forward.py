@@ -242,3 +242,11 @@ def test_the_solution_keeps_no_view_of_the_surfaces(ball, ball_job):
     surfaces[0]["rr"] *= 0.1
     surfaces[0]["tris"][:] = 0
     assert_same_gain(make_forward_nystrom(**job), expected, 0)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_grid_around_a_lone_inner_skull_is_no_mistake(ball, ball_job):
+    points = np.vstack([sphere_points(3, 0.05), sphere_points(9, 0.095)])
+    bem = make_nystrom_solution(ball.surfaces(1), n_patches=40)
+    job = ball_job | dict(src=ball.sources(points), bem=bem, eeg=False)
+    assert make_forward_nystrom(**job)["nsource"] == 3
