@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -130,6 +131,8 @@ def traps(tmp_path, monkeypatch):
 def launch(study, traps):
     """Start a cohort as a terminal would, in a process group of its own."""
     started = []
+    # Run in a shell's background, pytest ignores SIGINT, and so would its children.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def launch(flags=""):
         words = f"-m mne_nystrom cohort cohort.csv --n-patches 40 {flags}".split()
@@ -145,6 +148,7 @@ def launch(study, traps):
         return started[-1]
 
     yield launch
+    signal.signal(signal.SIGINT, before)
     for process in started:
         if process.poll() is None:
             process.terminate()
