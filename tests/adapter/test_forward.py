@@ -198,7 +198,7 @@ def test_trans_in_either_direction_or_as_text(ball_job, tmp_path):
 
 @pytest.mark.parametrize("trans", [None, "fsaverage"])
 def test_trans_by_name(ball_job, mne_bem, trans):
-    job = ball_job | dict(trans=trans, meg=False, on_inside="ignore")
+    job = ball_job | dict(trans=trans, meg=False)
     named = mne.make_forward_solution(**job | dict(bem=mne_bem))["mri_head_t"]
     for ch, point in zip(job["info"]["chs"], sphere_points(16, 0.1), strict=False):
         ch["loc"][:3] = apply_trans(named, point)

@@ -1,6 +1,7 @@
 import mne
 import numpy as np
 import pytest
+from mne.utils import check_version
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_nystrom import fit_dipole_nystrom, make_forward_nystrom, make_nystrom_solution
@@ -70,6 +71,9 @@ def test_auditory_response_agrees_with_mne(evoked, sample, ours):
     assert list(got.conf) == list(want.conf)
     # Limits rest on derivatives of the lead field. The first two dipoles are over 25 mm
     # deep, where MNE's are accurate enough to compare with.
+    if not check_version("mne", "1.10"):
+        # Its sphere's centre is 2 mm off, which tilts this axis towards the silent one.
+        del want.conf["qtrans"]
     for key, limits in want.conf.items():
         assert_allclose(got.conf[key][:2], limits[:2], rtol=0.03, err_msg=key)
     assert_same_residual(residual, wanted_residual)

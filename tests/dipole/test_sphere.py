@@ -85,7 +85,7 @@ def test_a_tiny_head_in_another_frame():
     bem = make_sphere_surfaces(RADII / 20, SIGMA, n_triangles=1280)
     for surface in bem:
         surface["rr"] = mne.transforms.apply_trans(trans, surface["rr"])
-    bem = make_nystrom_solution(bem, n_patches=80)
+    bem = make_nystrom_solution(bem, n_patches=160)
     trans = mne.Transform("head", "mri", trans)
     dip, _ = fit_dipole_nystrom(evoked, cov, bem, trans, min_dist=0, tol=1e-7)
     assert mm(dip.pos, positions / 20).max() < 0.5 / 20
