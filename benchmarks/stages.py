@@ -15,14 +15,14 @@ from scipy.linalg.blas import sgemm
 
 from mne_nystrom import make_forward_nystrom, make_nystrom_solution
 from mne_nystrom.adapter import forward, setup, solution
-from mne_nystrom.formulations import base
+from mne_nystrom.formulations import isadl
 from mne_nystrom.integrals import kernels, operators
 
 STAGES = {
     "checking the meshes": (solution, "load_head"),
     "fitting patches": (solution, "fit_head"),
     "assembly": (operators, "double_layer"),
-    "factoring": (base, "Factored"),
+    "factoring": (isadl.ISADL, "_factor"),
     "sensors": (setup.Setup, "transfers"),
     "sources": (forward, "lead_field"),
 }
@@ -92,7 +92,7 @@ def profile(job: Job) -> dict[str, Any]:
     floors = {
         "assembly": points**2 * pair,
         "factoring": 2 / 3 * (n**3 + inner.size**3) / flops,
-        "sensors": 2 * channels * (n * (n + inner.size) + inner.size**2) / flops,
+        "sensors": 2 * channels * inner.size * (n + 2 * inner.size) / flops,
         "sources": dipoles
         * (inner.tests.weights.size * pair + 2 * inner.size * channels / flops),
     }

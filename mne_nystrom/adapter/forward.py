@@ -18,6 +18,7 @@ from ..solver.lead_field import lead_field, place_dipoles
 from ..solver.settings import check_choice
 from ..support.arrays import Array
 from ..support.memory import format_bytes, free_memory
+from ..support.workers import Workers
 from .channels import Contacts
 from .mne_private import ensure_src
 from .placement import list_names
@@ -133,7 +134,7 @@ def make_forward_nystrom(
     transfers = setup.transfers(formulation, workers)
     del formulation  # unless the caller holds it, its memory goes to the gain
     gain = lead_field(transfers, dipoles, setup.head_to_mri[:3, :3], workers)
-    fwd = _as_forward(gain, setup)
+    fwd = _as_forward(gain, setup, workers)
     # MNE has recorded a call of its own solver, in an entry that it locks.
     dict.__setitem__(
         fwd["info"],
@@ -194,7 +195,15 @@ def _report_contacts(contacts: Contacts, positions: Array) -> None:
         )
 
 
-def _as_forward(gain: Array, setup: Setup) -> mne.Forward:
+def _copy(gain: Array, workers: Workers) -> Array:
+    """Copy side by side, since fresh memory can be slow to fill."""
+    twin = np.empty_like(gain)
+    parts = [np.array_split(array, 8, axis=1) for array in (twin, gain)]
+    list(workers.map(lambda k: np.copyto(parts[0][k], parts[1][k]), range(8), ""))
+    return twin
+
+
+def _as_forward(gain: Array, setup: Setup, workers: Workers) -> mne.Forward:
     """Wrap the gain in the entries of MNE's own Forward."""
     if not np.isfinite(gain.sum()):
         raise FloatingPointError(
@@ -213,7 +222,7 @@ def _as_forward(gain: Array, setup: Setup) -> mne.Forward:
         coord_frame=FIFF.FIFFV_COORD_HEAD,
         sol_grad=None,
         _orig_source_ori=FIFF.FIFFV_MNE_FREE_ORI,
-        _orig_sol=gain.copy(order="K"),
+        _orig_sol=_copy(gain, workers),
         _orig_sol_grad=None,
     )
     fwd.update(

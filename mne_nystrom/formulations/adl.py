@@ -36,8 +36,8 @@ class ADL(Formulation):
 
     def _factor(self, d: operators.Blocks, workers: Workers) -> None:
         # No net current crosses a closed surface, so eta has zero mean on every one.
-        spaces, sigma = self.layers.spaces, [*self.layers.sigma, 0.0]
-        self.system = factor_system(d, spaces, sigma, range(len(spaces)), workers)
+        spaces, sides = self.layers.spaces, self.layers.sides
+        self.system = factor_system(d, spaces, sides, range(len(spaces)), workers)
 
     @property
     def nbytes(self) -> int:

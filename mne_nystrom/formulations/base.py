@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -36,9 +37,14 @@ class Layers:
     skull: int
 
     @property
+    def sides(self) -> list[tuple[float, float]]:
+        """The conductivity just inside and just outside each surface."""
+        return list(pairwise([*self.sigma, 0.0]))
+
+    @property
     def jumps(self) -> list[float]:
         """The rise in conductivity across each surface, outward."""
-        return np.diff([*self.sigma, 0.0]).tolist()
+        return [outside - inside for inside, outside in self.sides]
 
     @property
     def reflection(self) -> float:
@@ -114,13 +120,13 @@ class Formulation(ABC):
 def factor_system(
     operator: Blocks,
     spaces: Sequence[Space],
-    sigma: Sequence[float],
+    sides: Sequence[tuple[float, float]],
     anchored: Iterable[int],
     workers: Workers,
 ) -> Factored:
     """Factor the system that all four formulations solve, overwriting `operator`.
 
-    With K the operator, and `sigma` holding one more value than there are surfaces,
+    With K the operator, and `sides` holding sigma_j and sigma_j+1 for each surface,
 
         (sigma_j + sigma_j+1) / 2  x_j  -  sum_i (sigma_i+1 - sigma_i) K_ji x_i.
 
@@ -128,12 +134,12 @@ def factor_system(
     picks the solution in which that mean is zero.
     """
     for j, row in enumerate(operator):
-        for i, block in enumerate(row):
-            block *= np.float32(sigma[i] - sigma[i + 1])
-        add_sparse(row[j], spaces[j].mass * ((sigma[j] + sigma[j + 1]) / 2))
+        for block, (inside, outside) in zip(row, sides, strict=True):
+            block *= np.float32(inside - outside)
+        add_sparse(row[j], spaces[j].mass * (sum(sides[j]) / 2))
     for j in anchored:
         areas = spaces[j].areas.astype(np.float32)
-        mean = areas * np.float32(max(sigma[j : j + 2]) / areas.sum())
+        mean = areas * np.float32(max(sides[j]) / areas.sum())
         for equation, area in zip(operator[j][j], areas, strict=True):
             equation += area * mean
     return Factored(operator, workers)

@@ -31,8 +31,8 @@ class DL(Formulation):
         self._factor(operators.double_layer(layers.spaces, workers), workers)
 
     def _factor(self, d: operators.Blocks, workers: Workers) -> None:
-        spaces, sigma = self.layers.spaces, [*self.layers.sigma, 0.0]
-        self.system = factor_system(d, spaces, sigma, [len(spaces) - 1], workers)
+        spaces, sides = self.layers.spaces, self.layers.sides
+        self.system = factor_system(d, spaces, sides, [len(spaces) - 1], workers)
 
     @property
     def nbytes(self) -> int:

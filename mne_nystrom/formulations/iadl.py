@@ -36,7 +36,7 @@ class IADL(ADL):
     def _factor(self, d: operators.Blocks, workers: Workers) -> None:
         outer = [[block.copy() for block in row[-2:]] for row in d[-2:]]
         spaces = self.layers.spaces[-2:]
-        self.outer = factor_system(outer, spaces, [0, 1, 0], [0, 1], workers)
+        self.outer = factor_system(outer, spaces, [(0, 1), (1, 0)], [0, 1], workers)
         super()._factor(d, workers)
 
     @property

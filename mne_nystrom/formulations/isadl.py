@@ -7,6 +7,14 @@ V_c solves the whole DL system for the right-hand side
 
 in which the dipole no longer appears. Outside S_m, V_inc and the layers of V_0 cancel
 exactly, so they are never computed, and the small V_c keeps its relative accuracy.
+
+S_m acts on the other surfaces through D_m alone, so they are eliminated. With A their
+own system, C their terms in the equation on S_m, Y = inv(A) D_m and E = D_m - C Y,
+
+    on S_m:     (sigma_m + sigma_m+1) / 2  V_c  -  d_m E V_c  =  sigma_m+1 (E - 1/2) V_0
+    elsewhere:  V_c  =  Y (sigma_m+1 V_0 + d_m V_c)
+
+That costs no more than factoring the whole, and leaves less to keep and to apply.
 """
 
 from collections.abc import Sequence
@@ -18,7 +26,7 @@ from ..integrals import operators
 from ..integrals.kernels import GRAD_SINGLE
 from ..integrals.transfer import Transfer
 from ..support.arrays import Array
-from ..support.factored import product
+from ..support.factored import STRIP, product
 from ..support.workers import Workers
 from .base import Probes, factor_system, free_potential
 from .dl import DL
@@ -29,30 +37,41 @@ class ISADL(DL):
 
     @staticmethod
     def n_entries(sizes: Sequence[float], skull: int) -> float:
-        """Count the whole system, the isolated one, and the map between them."""
-        return sum(sizes) * (sum(sizes) + sizes[skull - 1]) + sum(sizes[:skull]) ** 2
+        """Count the whole system, the isolated one, and a strip under elimination."""
+        strip = min(sizes[skull - 1], STRIP)
+        return sum(sizes) * (sum(sizes) + strip) + sum(sizes[:skull]) ** 2
 
     def _factor(self, d: operators.Blocks, workers: Workers) -> None:
-        m, spaces, sigma = self.layers.skull, self.layers.spaces, self.layers.sigma
-        self.leak = [row[m - 1] * np.float32(sigma[m]) for row in d]
-        operators.add_sparse(self.leak[m - 1], spaces[m - 1].mass * (-sigma[m] / 2))
+        m, quiet = self.layers.skull, Workers(workers.n_jobs)
+        spaces, sides = list(self.layers.spaces), self.layers.sides
         within = [[block.copy() for block in row[:m]] for row in d[:m]]
-        quiet = Workers(workers.n_jobs)
-        self.isolated = factor_system(
-            within, spaces[:m], [*sigma[:m], 0], [m - 1], quiet
-        )
-        super()._factor(d, workers)
+        alone = replace(self.layers, sigma=self.layers.sigma[:m]).sides
+        self.isolated = factor_system(within, spaces[:m], alone, [m - 1], quiet)
+
+        space, side, row = spaces.pop(m - 1), sides.pop(m - 1), d.pop(m - 1)
+        e, self.responses = row.pop(m - 1), [blocks.pop(m - 1) for blocks in d]
+        for block, (inside, outside) in zip(row, sides, strict=True):
+            block *= np.float32(inside - outside)
+        others = factor_system(d, spaces, sides, [len(spaces) - 1], workers)
+        others.eliminate(self.responses, row, e, workers)
+        del others, row
+        self.leak = e * np.float32(side[1])
+        operators.add_sparse(self.leak, space.mass * (-side[1] / 2))
+        self.system = factor_system([[e]], [space], [side], [], quiet)
 
     @property
     def nbytes(self) -> int:
         """The memory that the matrices take."""
-        leak = sum(block.nbytes for block in self.leak)
-        return self.system.nbytes + self.isolated.nbytes + leak
+        parts = self.system, self.isolated, self.leak, *self.responses
+        return sum(part.nbytes for part in parts)
 
     def _read(self, of_v0: list[Array], of_vc: list[Array]) -> Transfer:
         """Add up rows over V_0, on the inner surfaces, and rows over V_c."""
-        solved = self.system.solve(self._referenced(of_vc))
-        leaked = sum(map(product, solved, self.leak))
+        m, others = self.layers.skull, self._referenced(of_vc)
+        own, (inside, outside) = others.pop(m - 1), self.layers.sides[m - 1]
+        through = sum(map(product, others, self.responses))
+        (solved,) = self.system.solve([own + (outside - inside) * through])
+        leaked = outside * through + product(solved, self.leak)
         rows = self.isolated.solve([*of_v0[:-1], of_v0[-1] + leaked])
         return Transfer.from_surfaces(
             self.layers.spaces[: len(rows)], GRAD_SINGLE, rows

@@ -16,15 +16,17 @@ from .workers import Workers
 
 #: Larger blocks are copied into tiles.
 MAX_TILE = 3000
+#: How many columns `Factored.eliminate` works on at once.
+STRIP = 1500
 
 
-def _cuts(size: int) -> list[slice]:
-    edges = np.linspace(0, size, -(-size // MAX_TILE) + 1).astype(int)
+def _cuts(size: int, most: int) -> list[slice]:
+    edges = np.linspace(0, size, -(-size // most) + 1).astype(int)
     return [slice(*pair) for pair in pairwise(edges)]
 
 
-def _subtract_product(c: Array, a: Array, b: Array) -> Array:
-    return sgemm(-1.0, a, b, beta=1.0, c=c, overwrite_c=True)
+def _subtract_product(c: Array, a: Array, b: Array, turn_a: bool = False) -> Array:
+    return sgemm(-1.0, a, b, beta=1.0, c=c, trans_a=turn_a, overwrite_c=True)
 
 
 def product(a: Array, b: Array) -> Array:
@@ -45,7 +47,9 @@ class Factored:
 
     def __init__(self, blocks: list[list[Array]], workers: Workers) -> None:
         sizes = [len(row[0]) for row in blocks]
-        self._tiling = [(i, cut) for i, n in enumerate(sizes) for cut in _cuts(n)]
+        self._tiling = [
+            (i, cut) for i, n in enumerate(sizes) for cut in _cuts(n, MAX_TILE)
+        ]
         rng = np.random.default_rng(0)
         probe = [rng.standard_normal((1, n), dtype=np.float32) for n in sizes]
         image = [np.zeros_like(x) for x in probe]
@@ -55,7 +59,7 @@ class Factored:
         del block  # so that cutting it into tiles releases it
         self._tiles = self._transpose(blocks)
         self._pivots: list[Array] = []
-        self._eliminate(workers)
+        self._factor(workers)
         # A weakly anchored constant may drift, and is harmless; nothing else may.
         errors = [np.std(a - b) for a, b in zip(self.solve(image), probe, strict=True)]
         if not np.max(errors) < 1e-2:
@@ -79,11 +83,11 @@ class Factored:
                     if owner == i:
                         tile_row += [
                             np.asfortranarray(block[rows, columns].T)
-                            for rows in _cuts(len(block))
+                            for rows in _cuts(len(block), MAX_TILE)
                         ]
         return tiles
 
-    def _eliminate(self, workers: Workers) -> None:
+    def _factor(self, workers: Workers) -> None:
         tiles, n = self._tiles, len(self._tiles)
         steps = [(k, j) for k in range(n) for j in range(k, n)]
         for k, j in workers.track(steps, len(steps), "Factoring"):
@@ -95,9 +99,10 @@ class Factored:
             for i in range(k + 1, n):
                 tiles[i][j] = _subtract_product(tiles[i][j], tiles[i][k], tiles[k][j])
 
-    def _divide(self, k: int, b: Array) -> Array:
+    def _divide(self, k: int, b: Array, turn: bool = False) -> Array:
         # SciPy shifts the pivots in place during the call, so threads can't share them.
-        return sgetrs(self._tiles[k][k], self._pivots[k].copy(), b, overwrite_b=True)[0]
+        factors, pivots = self._tiles[k][k], self._pivots[k].copy()
+        return sgetrs(factors, pivots, b, trans=int(turn), overwrite_b=True)[0]
 
     def solve(self, rows: list[Array]) -> list[Array]:
         """Return ``rows @ inv(A)``; both are split into A's block columns."""
@@ -117,3 +122,24 @@ class Factored:
             np.hstack([t.T for t, o in zip(x, owners, strict=True) if o == i])
             for i in range(len(rows))
         ]
+
+    def eliminate(
+        self, columns: list[Array], rows: list[Array], corner: Array, workers: Workers
+    ) -> None:
+        """Eliminate A's unknowns from ``[[A, columns], [rows, corner]]``, in place.
+
+        `columns` become ``inv(A) @ columns``, and `corner` the Schur complement.
+        """
+        tiles, strips = self._tiles, _cuts(len(corner), STRIP)
+        for strip in workers.track(strips, len(strips), "Eliminating"):
+            x = [np.array(columns[i][cut, strip], order="F") for i, cut in self._tiling]
+            for k in range(len(x)):
+                for i in range(k + 1, len(x)):
+                    x[i] = _subtract_product(x[i], tiles[k][i], x[k], turn_a=True)
+            for k in reversed(range(len(x))):
+                x[k] = self._divide(k, x[k], turn=True)
+                for i in range(k):
+                    x[i] = _subtract_product(x[i], tiles[k][i], x[k], turn_a=True)
+            for part, (i, cut) in zip(x, self._tiling, strict=True):
+                columns[i][cut, strip] = part
+                corner[:, strip] -= sgemm(1.0, part, rows[i][:, cut].T, trans_a=True).T

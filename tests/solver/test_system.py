@@ -1,10 +1,12 @@
 import re
+import tracemalloc
 
 import pytest
 from lead_fields import RADII, SIGMA
 
 from mne_nystrom import analytic, make_nystrom_solution
 from mne_nystrom.solver import settings, system
+from mne_nystrom.support.workers import SERIAL
 
 BEM = analytic.make_sphere_surfaces(RADII, SIGMA, n_triangles=1280)
 
@@ -20,12 +22,17 @@ def test_the_setting_that_a_memory_error_names_fits(monkeypatch):
 
 
 @pytest.mark.parametrize("formulation", ["isadl", "dl", "adl", "iadl"])
-def test_the_estimate_covers_what_is_held(formulation):
-    solution = make_nystrom_solution(
-        BEM, n_patches=40, order=2, formulation=formulation
-    )
-    need = system.memory_need(solution._settings, [40] * 3) - system._WORKSPACE
-    assert 0.9 * need < solution._formulation.nbytes <= need
+def test_the_estimate_covers_the_peak(formulation):
+    small = make_nystrom_solution(BEM, n_patches=80, order=2, formulation=formulation)
+    patches = [space.patches for space in small._formulation.layers.spaces]
+    tracemalloc.start()
+    held = system.factor_head(patches, SIGMA, small._settings, SERIAL).nbytes
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    need = system.memory_need(small._settings, [80] * 3) - system._WORKSPACE
+    assert held <= need
+    # The estimate has room of its own for the quadrature's blocks, here some 2 MiB.
+    assert 0.95 * need < peak < need + 3 * 2**20
 
 
 @pytest.mark.parametrize(
