@@ -76,10 +76,8 @@ class ADL(Formulation):
 
     def at_points(self, probes: Probes, workers: Workers) -> Transfer:
         """Read the potential at points, through the integral equation."""
-        rows = [
-            jump * operators.at_points(space, SINGLE, probes.points, workers)
-            for jump, space in zip(self.layers.jumps, self.layers.spaces, strict=True)
-        ]
+        s = operators.at_points(self.layers.spaces, SINGLE, probes.points, workers)
+        rows = [jump * s_i for jump, s_i in zip(self.layers.jumps, s, strict=True)]
         ones = np.ones(len(probes.points))
         direct = free_potential(probes.points, ones / self.layers.sigma[0])
         return self._charges(rows) + direct + self._scalp_mean(-ones)
@@ -87,7 +85,7 @@ class ADL(Formulation):
     @staticmethod
     def layer_at(space: Space, points: Array, inside: Array, workers: Workers) -> Array:
         """Return the single layer, which is the same on both sides of its surface."""
-        return operators.at_points(space, SINGLE, points, workers)
+        return operators.at_points([space], SINGLE, points, workers)[0]
 
     def sharp_response(self, probes: Probes) -> tuple[int, Array]:
         """Use eta = d/dn V_inc / (sigma_1 mean conductivity), as on a plane."""

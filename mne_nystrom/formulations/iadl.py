@@ -47,10 +47,10 @@ class IADL(ADL):
     def at_electrodes(self, probes: Probes, workers: Workers) -> Transfer:
         """Read the potential at points of the outermost layer, through J."""
         spaces = self.layers.spaces[-2:]
+        s = operators.at_points(spaces, SINGLE, probes.points, workers)
         s_a, s_b = (
-            operators.at_points(space, SINGLE, probes.points, workers)
-            - on_scalp.sum(axis=0) / np.float32(spaces[1].areas.sum())
-            for space, on_scalp in zip(spaces, self.single[-1][-2:], strict=True)
+            s_i - on_scalp.sum(axis=0) / np.float32(spaces[1].areas.sum())
+            for s_i, on_scalp in zip(s, self.single[-1][-2:], strict=True)
         )
         of_flux = self.outer.solve([s_a, -s_b])[0]
         rows = self.layers.zeros(len(probes.points))

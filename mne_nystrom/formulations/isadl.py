@@ -62,8 +62,8 @@ class ISADL(DL):
     @property
     def nbytes(self) -> int:
         """The memory that the matrices take."""
-        parts = self.system, self.isolated, self.leak, *self.responses
-        return sum(part.nbytes for part in parts)
+        blocks = sum(block.nbytes for block in [self.leak, *self.responses])
+        return self.system.nbytes + self.isolated.nbytes + blocks
 
     def _read(self, of_v0: list[Array], of_vc: list[Array]) -> Transfer:
         """Add up rows over V_0, on the inner surfaces, and rows over V_c."""

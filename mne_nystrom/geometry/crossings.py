@@ -38,10 +38,8 @@ def find_crossings(first: Mesh, second: Mesh | None = None) -> Crossings:
     second = first if second is None else second
     # Within a mesh, only double rounding may count: slivers have close neighbours.
     slack = np.ptp(second.rr, axis=0).max() * (1e-12 if alone else RESOLUTION)
-    corners = np.asarray(second.rr, float).take(second.tris, axis=0)
-    order, boxes = _box_tree(corners, slack)
+    order, corners, boxes = second.tree
     tris = np.asarray(second.tris, np.int64).take(order, axis=0)
-    corners = corners.take(order, axis=0)
     if alone:
         own_tris, own_corners = tris, corners
     else:
@@ -55,28 +53,6 @@ def find_crossings(first: Mesh, second: Mesh | None = None) -> Crossings:
     own, other = pairs[:count].T
     found = np.c_[order[own] if alone else own, order[other]]
     return Crossings(found, points[:count].copy())
-
-
-def _box_tree(corners: Array, slack: float) -> tuple[Array, Array]:
-    """Sort triangles along a Z-curve, and box them in a complete binary tree.
-
-    Box k holds boxes 2k and 2k + 1, and the second half are the triangles' own.
-    A row is the low corner and the negated high one, so that a union is a minimum.
-    """
-    a, b, c = corners.transpose(1, 0, 2)
-    low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
-    centre = low + high - (low + high).min(axis=0)
-    cell = (centre * (1023 / (centre.max() or 1))).astype(np.int64)
-    spread = sum((np.arange(1024) >> bit & 1) << 3 * bit for bit in range(10))
-    order = np.argsort(np.take(spread, cell) @ [1, 2, 4])
-    n = 1 << (len(order) - 1).bit_length()
-    # Unused leaves get an empty box; fast maths does not allow infinities.
-    boxes = np.full((2 * n, 6), 1e300)
-    boxes[n : n + len(order)] = np.c_[low, -high][order] - slack
-    while n > 1:
-        boxes[n // 2 : n] = np.minimum(boxes[n : 2 * n : 2], boxes[n + 1 : 2 * n : 2])
-        n //= 2
-    return order, boxes
 
 
 @kernel

@@ -2,43 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import igl
 import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Array, cross, dot, norm, unit
-from ..support.jit import kernel
-
-
-class Foot(NamedTuple):
-    """The points of a mesh that lie closest to some query points."""
-
-    distance: Array
-    triangle: Array
-    point: Array
-
-
-@kernel
-def _shares(corners: Array, out: Array) -> None:
-    """Fill the barycentric coordinates of the origin in each triangle of `corners`."""
-    areas = np.zeros((3, 3))
-    for t in range(len(out)):
-        r = corners[t]
-        for c in range(3):
-            p, q = (c + 1) % 3, (c + 2) % 3
-            for k in range(3):
-                i, j = (k + 1) % 3, (k + 2) % 3
-                areas[c, k] = r[p, i] * r[q, j] - r[p, j] * r[q, i]
-        for c in range(3):
-            share = 0.0
-            for k in range(3):
-                share += areas[c, k] * (areas[0, k] + areas[1, k] + areas[2, k])
-            out[t, c] = max(share, 1e-300)
-        total = out[t, 0] + out[t, 1] + out[t, 2]
-        for c in range(3):
-            out[t, c] /= total
+from .boxes import BoxTree, Foot
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +31,7 @@ class Mesh:
     name: str = "surface"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The search tree does not pickle, and is quick to build again.
+        # The cached arrays are large, and quick to compute again.
         return Mesh, (self.rr, self.tris, self.name)
 
     @cached_property
@@ -91,25 +62,13 @@ class Mesh:
         return float(np.cbrt(abs(self.volume) * 3 / (4 * np.pi)))
 
     @cached_property
-    def _tree(self) -> Any:
-        tree = igl.AABB()
-        tree.init(self.rr, self.tris)
-        return tree
+    def tree(self) -> BoxTree:
+        """The triangles in boxes, for searching."""
+        return BoxTree.over(self.rr, self.tris)
 
     def closest(self, points: Array) -> Foot:
         """Find the closest point of the mesh for each of `points`, shape (n, 3)."""
-        points = np.ascontiguousarray(points, dtype=float)
-        squared, triangle, foot = self._tree.squared_distance(
-            self.rr, self.tris, points
-        )
-        return Foot(np.sqrt(squared), triangle, foot)
-
-    def shares(self, foot: Foot) -> Array:
-        """Return the barycentric coordinates of `foot`, shape (n, 3)."""
-        shares = np.empty((len(foot.point), 3))
-        corners = self.rr.take(self.tris.take(foot.triangle, axis=0), axis=0)
-        _shares(corners - foot.point[:, None], shares)
-        return shares
+        return self.tree.closest(points)
 
     def sum_at_vertices(self, values: Array) -> Array:
         """Add up `values`, shape (n_triangles, 3 or 1, k), at the corners' vertices."""

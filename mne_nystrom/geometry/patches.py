@@ -125,8 +125,8 @@ class Patches:
         foot = self.facets.closest(points)
         patch, facet = np.divmod(foot.triangle, _TESSELLATION**2)
         corners = reference.lattice_triangles(_TESSELLATION)[facet]
-        shares = self.facets.shares(foot)
-        uv = np.einsum("nc,nck->nk", shares, reference.lattice(_TESSELLATION)[corners])
+        lattice = reference.lattice(_TESSELLATION)
+        uv = np.einsum("nc,nck->nk", foot.shares, lattice[corners])
         # Gauss-Newton steps converge only near the surface; further off, the
         # facet's answer is close enough.
         near = foot.distance < 0.1 * self.sizes[patch]

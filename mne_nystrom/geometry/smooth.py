@@ -14,7 +14,8 @@ import numpy as np
 
 from ..support.arrays import Array, dot, norm, unit
 from ..support.jit import kernel
-from .mesh import Foot, Mesh
+from .boxes import Foot
+from .mesh import Mesh
 
 # A vertex whose normal is further than this from one of its triangles' sits on a
 # crease, a fold or a voxel's corner, and its slopes mean nothing.
@@ -76,7 +77,7 @@ class SmoothSurface:
 
     def _lift(self, foot: Foot) -> tuple[Array, Array]:
         """Return the surface's height over `foot`, and the direction of that height."""
-        shares = self.mesh.shares(foot)
+        shares = foot.shares
         height, mean = np.zeros(len(shares)), np.zeros((len(shares), 3))
         vertices = self.mesh.tris[foot.triangle]
         _sum_corners(

@@ -145,31 +145,32 @@ def single_layer(spaces: Sequence[Space], workers: Workers) -> Blocks:
 
 
 def at_points(
-    space: Space,
+    spaces: Sequence[Space],
     kind: int,
     points: Array,
     workers: Workers,
     directions: Array | None = None,
     mixing: sparse.csr_array | None = None,
     depth: int = DEPTH,
-) -> Array:
-    """Return a layer potential at `points` as rows over the unknowns.
+) -> list[Array]:
+    """Return each surface's layer potential at `points` as rows over its unknowns.
 
     A sparse `mixing`, shape (n_rows, n_points), sums the points' rows on the way.
     """
     mixing = sparse.eye_array(len(points)) if mixing is None else mixing
     columns = sparse.csc_array(mixing, dtype=np.float32)
 
-    def one_block(block: Array) -> tuple[Array, Array]:
+    def one_block(block: Array) -> tuple[Array, list[Array]]:
         along = None if directions is None else directions[block]
-        values = space.integrate(kind, points[block], along, depth)[:, 0]
         part = columns[:, block]
         used = np.unique(part.indices)
-        return used, part[used] @ values.T
+        values = (s.integrate(kind, points[block], along, depth)[:, 0] for s in spaces)
+        return used, [part[used] @ one.T for one in values]
 
-    rows = np.zeros((mixing.shape[0], space.size), np.float32)
+    rows = [np.zeros((mixing.shape[0], space.size), np.float32) for space in spaces]
     for used, values in workers.map(one_block, compact_blocks(points, BLOCK), ""):
-        rows[used] += values
+        for total, one in zip(rows, values, strict=True):
+            total[used] += one
     return rows
 
 
@@ -177,7 +178,7 @@ def double_layer_at(
     space: Space, points: Array, inside: Array, workers: Workers
 ) -> Array:
     """Return D at `points`, which are `inside` (1), on (1/2) or outside (0)."""
-    rows = at_points(space, DOUBLE, points, workers, depth=8)
+    (rows,) = at_points([space], DOUBLE, points, workers, depth=8)
     # What the rule misses of Gauss's identity lies at the closest point.
     defect = (-inside - rows.sum(axis=1, dtype=float)).astype(np.float32)
     return rows + defect[:, None] * space.interpolate(points)

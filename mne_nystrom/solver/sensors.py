@@ -36,10 +36,8 @@ def coil_transfer(formulation: Formulation, coils: Coils, workers: Workers) -> T
     points, directions, owners = coils
     n, layers = len(points), formulation.layers
     sums = sparse.csr_array((np.ones(n), (owners, np.arange(n))))
-    rows = [
-        -jump * operators.at_points(space, CURL, points, workers, directions, sums)
-        for jump, space in zip(layers.jumps, layers.spaces, strict=True)
-    ]
+    seen = operators.at_points(layers.spaces, CURL, points, workers, directions, sums)
+    rows = [-jump * part for jump, part in zip(layers.jumps, seen, strict=True)]
     sources = np.vstack([points.T, -directions.T, np.zeros(n)])
     identity = sparse.eye_array(sums.shape[0], format="csr")
     transfer = formulation.on_surfaces(rows)
@@ -52,7 +50,9 @@ def coil_transfer(formulation: Formulation, coils: Coils, workers: Workers) -> T
         chosen = sums[np.flatnonzero(factors)]
 
         def view(space: Space) -> Array:
-            return operators.at_points(space, CURL, points, workers, directions, chosen)
+            return operators.at_points(
+                [space], CURL, points, workers, directions, chosen
+            )[0]
 
         transfer += sharp_part(
             layers.spaces[0], points[near], view, GRAD_SINGLE, factors
