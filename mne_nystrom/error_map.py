@@ -13,9 +13,10 @@ from mne.transforms import apply_trans
 from mne.utils import warn
 
 from .adapter.head import Head
+from .adapter.inputs import load_info
 from .adapter.placement import inside_for_mne, list_names
 from .adapter.runtime import make_workers
-from .adapter.setup import Setup, load_info, make_setup
+from .adapter.setup import Setup, make_setup
 from .adapter.solution import Request, solve_head
 from .analytic import compare_gains
 from .solver.lead_field import lead_field, place_dipoles

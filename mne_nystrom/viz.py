@@ -12,8 +12,7 @@ from mne.transforms import Transform, apply_trans, invert_transform
 
 from .adapter.given import gather
 from .adapter.head_model import METRES, choose_unit
-from .adapter.mne_private import ensure_src
-from .adapter.setup import load_info, load_trans
+from .adapter.inputs import load_info, load_src, load_trans
 from .adapter.solution import NystromSolution
 from .adapter.sources import active_positions
 from .geometry.head_fit import fit_head
@@ -170,7 +169,7 @@ def _sensors(info: Any, head_to_mri: Transform) -> dict[str, Array]:
 
 
 def _sources(src: Any, head_to_mri: Transform) -> Array:
-    src = ensure_src(src, verbose=False)
+    src = load_src(src)
     rr = active_positions(src)
     in_head = src[0]["coord_frame"] == FIFF.FIFFV_COORD_HEAD
     return apply_trans(head_to_mri, rr) if in_head else rr

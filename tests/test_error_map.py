@@ -98,6 +98,19 @@ def test_another_info_or_head_is_refused():
             estimate_forward_error(fwd, *arguments)
 
 
+@pytest.mark.parametrize(
+    ("kind", "name"), [("seeg", "a-fwd.h5"), ("mag", "a-fwd.h5"), ("mag", "a-fwd.fif")]
+)
+def test_a_saved_forward(kind, name, quick, tmp_path):
+    pytest.importorskip("h5io")
+    info = make_info(analytic.sphere_points(9, 0.07 if kind == "seeg" else 0.12), kind)
+    trans = mne.Transform("head", "mri", mne.transforms.translation(0, 0.005, 0))
+    src = make_src(shells(0.05, [0], 5))
+    make_forward_nystrom(info, trans, src, BEM[-1:], ieeg=True).save(tmp_path / name)
+    errors = estimate_forward_error(tmp_path / name, info, BEM[-1:])
+    assert errors[kind].data.max() < 1e-5
+
+
 def test_our_forward_brings_its_conductivities(quick):
     src, sigma = make_src(shells(0.05, [0], 5)), (0.33, 0.0165, 0.33)
     fwd = make_forward_nystrom(INFO, None, src, BEM, conductivity=sigma, n_jobs=2)

@@ -20,7 +20,7 @@ from ..support.arrays import Array
 from ..support.memory import format_bytes, free_memory
 from ..support.workers import Workers
 from .channels import Contacts
-from .mne_private import ensure_src
+from .inputs import load_src
 from .placement import list_names
 from .runtime import make_workers
 from .setup import Setup, make_setup
@@ -105,9 +105,7 @@ def make_forward_nystrom(
     if not isinstance(mindist, Real) or not np.isfinite(float(mindist)):
         raise ValueError(f"mindist must be a finite number of mm, got {mindist!r}.")
     request = Request(bem, conductivity, workers, resolution=resolution)
-    src = ensure_src(src, verbose="warning")
-    if not len(src):
-        raise ValueError("src holds no source space.")
+    src = load_src(src)
     setup = make_setup(
         info,
         trans,

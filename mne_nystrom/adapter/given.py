@@ -52,13 +52,15 @@ def gather(surfaces: Any) -> list[Given]:
             "mne.make_forward_solution, or build its shells with "
             "mne_nystrom.analytic.make_sphere_surfaces."
         )
+    if isinstance(surfaces, mne.SourceSpaces):
+        raise TypeError("The head is a SourceSpaces. Check the order: src, then bem.")
     if isinstance(surfaces, Mapping):
         surfaces = surfaces.get("surfs", [surfaces])
     elif isinstance(surfaces, str | os.PathLike) or _is_pair(surfaces):
         surfaces = [surfaces]
     if not isinstance(surfaces, Iterable):
         raise TypeError(
-            "Expected a path, a list of surfaces or a ConductorModel, got "
+            "The head must be a path, a list of surfaces or a ConductorModel, got "
             f"{type(surfaces).__name__}."
         )
     given = [

@@ -92,6 +92,28 @@ def check_coils(scalp: Mesh, centres: Array, on_inside: str) -> None:
         )
 
 
+def check_head_shape(meshes: Sequence[Mesh], info: mne.Info) -> None:
+    """Warn if the digitised points show that the head and MRI frames are not one."""
+    outermost, scale = meshes[-1], min(meshes[0].radius / 0.07, 1.0)
+    # Above the ears and the face, even an inner skull runs close under the skin.
+    points = [
+        point["r"]
+        for point in info["dig"] or []
+        if point["coord_frame"] == FIFF.FIFFV_COORD_HEAD
+        and np.isfinite(point["r"]).all()
+        and point["r"][2] > 0.02 * scale
+    ]
+    if len(points) < 3:
+        return
+    median = np.median(outermost.closest(np.array(points)).distance)
+    if median > (0.01 if len(meshes) > 1 else 0.022) * scale:
+        warn(
+            f"The digitised head points lie a median of {1e3 * median:.1f} mm from the "
+            f"{outermost.name}, and trans=None means that the head and MRI frames are "
+            "one. Pass the coregistration as trans."
+        )
+
+
 def onto_scalp(
     scalp: Mesh, labels: Sequence[str], points: Array, n_channels: int, has_trans: bool
 ) -> Array:

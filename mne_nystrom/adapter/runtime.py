@@ -19,12 +19,18 @@ class _CompileNotice(event.Listener):
     announced = False
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
+        dispatcher = started.data["dispatcher"]
+        module = dispatcher.py_func.__module__ or ""
         if not self.announced and module.startswith("mne_nystrom."):
             self.announced = True
+            outlook = (
+                ", once: the result is kept on disk"
+                if dispatcher.stats.cache_path
+                else ", until NUMBA_CACHE_DIR names a writable folder for the result"
+            )
             logger.info(
                 "Compiling the kernels for this computer. That takes up to half a "
-                "minute, once: the result is kept on disk."
+                f"minute{outlook}."
             )
 
     def on_end(self, ended: Any) -> None:

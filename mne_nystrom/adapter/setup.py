@@ -1,10 +1,7 @@
 """Everything about a Forward but its numbers, checked before the long work."""
 
-import os
-from copy import deepcopy
 from dataclasses import dataclass
 from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 import mne
@@ -20,7 +17,8 @@ from ..support.workers import Workers
 from . import placement
 from .channels import Channels, Contacts, Eeg, Meg, eeg_points, pick_contacts
 from .head import Head
-from .mne_private import get_trans, prepare_for_forward
+from .inputs import load_info, load_trans
+from .mne_private import prepare_for_forward
 
 
 @dataclass(frozen=True)
@@ -49,39 +47,6 @@ class Setup:
     def transfers(self, formulation: Formulation, workers: Workers) -> list[Transfer]:
         """Return the transfer of each kind of channel."""
         return [kind.transfer(formulation, workers) for kind in self.channels]
-
-
-def load_info(info: Any) -> tuple[mne.Info, str]:
-    """Return the measurement info, and how a Forward records its origin."""
-    if isinstance(info, mne.Info):
-        return info, "instance of Info"
-    if not isinstance(info, str | os.PathLike):
-        raise TypeError(
-            f"info must be an mne.Info or a path, got {type(info).__name__}."
-        )
-    path = Path(info).expanduser()
-    if not path.exists():
-        raise FileNotFoundError(f"The info file does not exist: {path}")
-    return mne.io.read_info(path, verbose=False), path.name
-
-
-def load_trans(trans: Any) -> tuple[mne.Transform, Any]:
-    """Return a copy of the MRI-to-head transform, and how a Forward records it."""
-    mri_head_t, origin = get_trans(trans)
-    matrix = mri_head_t["trans"]
-    rotation = matrix[:3, :3]
-    if not (
-        np.isfinite(matrix).all()
-        and np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-2)
-        and np.linalg.det(rotation) > 0
-        and np.allclose(matrix[3, :3], 0, atol=1e-6)
-    ):
-        raise ValueError(
-            "trans must be a finite rotation and translation, the translation in its "
-            "last column. To scale a template, scale its surfaces and sources instead "
-            "(mne.scale_mri)."
-        )
-    return deepcopy(mri_head_t), origin
 
 
 def _check_flag(name: str, value: Any) -> bool:
@@ -194,6 +159,8 @@ def make_setup(
     if "meg" in sensors:
         coils = Meg.from_mne(sensors["meg"], head_to_mri)
         placement.check_coils(scalp, coils.centres, on_inside)
+        if trans is None and not electrodes.size:
+            placement.check_head_shape(head.meshes, info)
         channels.append(coils)
     if n := len(electrodes):
         labels, points, mixing = eeg_points(sensors["eeg"]["defs"][:n])

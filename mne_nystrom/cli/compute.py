@@ -15,12 +15,12 @@ from threadpoolctl import threadpool_limits
 
 from ..adapter.channels import pick_contacts
 from ..adapter.forward import make_forward_nystrom
+from ..adapter.inputs import load_trans, read_as
 from ..adapter.runtime import make_workers
-from ..adapter.setup import load_trans, make_setup
+from ..adapter.setup import make_setup
 from ..adapter.solution import NystromSolution, Request
 from ..adapter.sources import prune_sources
 from .job import Job
-from .messages import one_line
 from .parser import FORWARD_OPTIONS, HEAD_OPTIONS
 
 
@@ -115,14 +115,8 @@ class HeadSolver:
 
 
 def _read(role: str, path: Any, reader: Callable[[Any], Any]) -> Any:
-    """Name the file, which MNE's errors about a damaged or mistaken one often omit."""
-    try:
-        with mne.use_log_level("error"):
-            return reader(path)
-    except MemoryError:
-        raise
-    except Exception as error:
-        raise ValueError(f"Cannot use {path} as {role}: {one_line(error)}") from error
+    with mne.use_log_level("error"):
+        return read_as(role, path, reader)
 
 
 def describe(fwd: mne.Forward) -> str:

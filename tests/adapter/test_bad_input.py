@@ -48,6 +48,8 @@ def refused(job, error, match):
         (dict(trans=mne.Transform("meg", "head")), ValueError, "mri<->head"),
         (dict(src=None), ValueError, "src must be"),
         (dict(src=mne.SourceSpaces([])), ValueError, "no source space"),
+        (dict(bem=mne.SourceSpaces([])), TypeError, "src, then bem"),
+        (dict(bem=None), TypeError, "The head must be"),
         (dict(meg=False, eeg=False), RuntimeError, "No MEG or EEG channels"),
         (dict(meg="mag"), TypeError, "meg must be True or False"),
         (dict(ignore_ref="no"), TypeError, "ignore_ref must be True or False"),
@@ -83,6 +85,29 @@ def test_arguments(job, change, error, match):
 def test_expert_options(job, name, value):
     with pytest.raises(ValueError, match=f"{name} must be"):
         make_nystrom_solution(job["bem"], **{name: value})
+
+
+@pytest.mark.filterwarnings("ignore:This filename")
+@pytest.mark.parametrize("role", ["info", "src"])
+def test_a_file_in_the_wrong_place(job, tmp_path, role):
+    mne.write_trans(tmp_path / "a-trans.fif", job["trans"])
+    job[role] = tmp_path / "a-trans.fif"
+    refused(job, ValueError, f"Cannot use .*a-trans.fif as {role}")
+
+
+@pytest.mark.parametrize("bem", ["sample-1280-bem", "sample-1280-1280-1280-bem"])
+def test_meg_without_its_coregistration(job, data, bem):
+    folder = data / "sample"
+    info = mne.io.read_info(folder / "sample-ave.fif.gz")
+    job |= dict(info=info, trans=None, bem=folder / f"{bem}.fif", eeg=False)
+    with pytest.warns(RuntimeWarning, match="digitised head points.*trans=None"):
+        passes(job)
+    # Surfaces that are in the head frame need none.
+    to_head = mne.read_trans(folder / "sample-trans.fif")
+    job["bem"] = mne.read_bem_surfaces(job["bem"])
+    for surface in job["bem"]:
+        surface["rr"] = mne.transform_surface_to(surface, "head", to_head, True)["rr"]
+    passes(job)
 
 
 def test_sphere_model(job):
