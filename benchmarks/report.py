@@ -140,6 +140,9 @@ def plot_time(heads: dict[str, Rows], path: Path) -> None:
     figure = Figure(figsize=(4.3 * len(heads), 3.9), layout="constrained")
     axes = figure.subplots(1, len(heads), squeeze=False)[0]
     for ax, (title, rows) in zip(axes, heads.items(), strict=True):
+        # The peers' curves run close together, so their labels face apart.
+        peers = [r for r in rows if r["solver"] != "nystrom"]
+        below = min(peers, key=lambda r: r["eeg"][0])["solver"]
         for solver, colour in COLOURS.items():
             own = [
                 r
@@ -159,9 +162,9 @@ def plot_time(heads: dict[str, Rows], path: Path) -> None:
                 ax.annotate(
                     text,
                     (seconds, error),
-                    (-5, -10) if solver == "mne" else (5, 3),
+                    (-5, -10) if solver == below else (5, 3),
                     textcoords="offset points",
-                    ha="right" if solver == "mne" else "left",
+                    ha="right" if solver == below else "left",
                     color=colour,
                     size=8,
                 )
