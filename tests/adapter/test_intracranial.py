@@ -23,6 +23,12 @@ NAMES = [f"{kind}{k}" for kind, points in CONTACTS.items() for k in range(len(po
 POINTS = np.vstack(list(CONTACTS.values()))
 
 
+@pytest.fixture(scope="module")
+def ball_solution(ball):
+    """Finer than usual, since the skull magnifies the error at a contact within it."""
+    return make_nystrom_solution(ball.surfaces(), n_jobs=2)
+
+
 @pytest.fixture
 def job(ball, ball_job):
     """The contacts come before and between the other channels."""
@@ -58,7 +64,7 @@ def test_rows_follow_the_others(ball, job, meg, eeg):
     own = dict(zip(job["info"]["ch_names"], job["info"]["chs"], strict=True))
     for ch in fwd["info"]["chs"]:
         assert object_diff(ch, own[ch["ch_name"]]) == ""
-    assert_rows_close(fwd["sol"]["data"][-10:], ball.exact(POINTS, SOURCES), 2e-2)
+    assert_rows_close(fwd["sol"]["data"][-10:], ball.exact(POINTS, SOURCES), 2e-3)
     if others:
         plain = make_forward_nystrom(**job | dict(ieeg=False), meg=meg, eeg=eeg)
         assert plain["sol"]["row_names"] == others
@@ -87,7 +93,7 @@ def test_apply_forward_labels_the_rows(ball, job):
     evoked = mne.apply_forward(fixed, stc, job["info"])
     exact = ball.exact(POINTS, SOURCES).reshape(10, 10, 3)
     exact = np.einsum("csk,sk->cs", exact, free["src"][0]["nn"]) @ amplitudes
-    assert_rows_close(evoked.get_data(NAMES), exact, 2e-2)
+    assert_rows_close(evoked.get_data(NAMES), exact, 2e-3)
     back = mne.convert_forward_solution(fixed, surf_ori=False, force_fixed=False)
     assert_array_equal(back["sol"]["data"], free["sol"]["data"])
 
