@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -50,6 +50,12 @@ class Layers:
     def reflection(self) -> float:
         """The innermost surface's jump in conductivity, over the mean of both sides."""
         return self.jumps[0] / (self.sigma[0] + self.jumps[0] / 2)
+
+    @property
+    def isolated(self) -> "Layers":
+        """The layers within the skull, with nothing outside them."""
+        m = self.skull
+        return replace(self, spaces=self.spaces[:m], sigma=self.sigma[:m])
 
     def zeros(self, n_rows: int) -> list[Array]:
         """Return rows of zeros over each surface's unknowns."""
@@ -117,6 +123,12 @@ class Formulation(ABC):
         return self.at_points(probes, workers)
 
 
+def weigh_row(row: Sequence[Array], sides: Sequence[tuple[float, float]]) -> None:
+    """Multiply each surface's block, in place, by the fall in conductivity there."""
+    for block, (inside, outside) in zip(row, sides, strict=True):
+        block *= np.float32(inside - outside)
+
+
 def factor_system(
     operator: Blocks,
     spaces: Sequence[Space],
@@ -134,8 +146,7 @@ def factor_system(
     picks the solution in which that mean is zero.
     """
     for j, row in enumerate(operator):
-        for block, (inside, outside) in zip(row, sides, strict=True):
-            block *= np.float32(inside - outside)
+        weigh_row(row, sides)
         add_sparse(row[j], spaces[j].mass * (sum(sides[j]) / 2))
     for j in anchored:
         areas = spaces[j].areas.astype(np.float32)

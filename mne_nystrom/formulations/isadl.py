@@ -18,7 +18,6 @@ That costs no more than factoring the whole, and leaves less to keep and to appl
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -28,7 +27,7 @@ from ..integrals.transfer import Transfer
 from ..support.arrays import Array
 from ..support.factored import STRIP, product
 from ..support.workers import Workers
-from .base import Probes, factor_system, free_potential
+from .base import Probes, factor_system, free_potential, weigh_row
 from .dl import DL
 
 
@@ -45,13 +44,12 @@ class ISADL(DL):
         m, quiet = self.layers.skull, Workers(workers.n_jobs)
         spaces, sides = list(self.layers.spaces), self.layers.sides
         within = [[block.copy() for block in row[:m]] for row in d[:m]]
-        alone = replace(self.layers, sigma=self.layers.sigma[:m]).sides
-        self.isolated = factor_system(within, spaces[:m], alone, [m - 1], quiet)
+        alone = self.layers.isolated
+        self.isolated = factor_system(within, alone.spaces, alone.sides, [m - 1], quiet)
 
         space, side, row = spaces.pop(m - 1), sides.pop(m - 1), d.pop(m - 1)
         e, self.responses = row.pop(m - 1), [blocks.pop(m - 1) for blocks in d]
-        for block, (inside, outside) in zip(row, sides, strict=True):
-            block *= np.float32(inside - outside)
+        weigh_row(row, sides)
         others = factor_system(d, spaces, sides, [len(spaces) - 1], workers)
         others.eliminate(self.responses, row, e, workers)
         del others, row
@@ -97,6 +95,5 @@ class ISADL(DL):
         """Take V_0's share, which has cancelled, off DL's response outside S_m."""
         kind, factors = super().sharp_response(probes)
         m = self.layers.skull
-        isolated = replace(self.layers, sigma=self.layers.sigma[:m])
-        cancelled = isolated.reflection * (probes.inside[m - 1] == 0)
+        cancelled = self.layers.isolated.reflection * (probes.inside[m - 1] == 0)
         return kind, factors - cancelled / self._sigma_at(probes)

@@ -164,8 +164,9 @@ def at_points(
         along = None if directions is None else directions[block]
         part = columns[:, block]
         used = np.unique(part.indices)
-        values = (s.integrate(kind, points[block], along, depth)[:, 0] for s in spaces)
-        return used, [part[used] @ one.T for one in values]
+        part, targets = part[used], points[block]
+        values = (s.integrate(kind, targets, along, depth)[:, 0] for s in spaces)
+        return used, [part @ one.T for one in values]
 
     rows = [np.zeros((mixing.shape[0], space.size), np.float32) for space in spaces]
     for used, values in workers.map(one_block, compact_blocks(points, BLOCK), ""):
