@@ -9,8 +9,8 @@ import mne
 import numpy as np
 
 from mne_nystrom import analytic, make_forward_nystrom, make_nystrom_solution
-from mne_nystrom.geometry.mesh import Mesh
-from mne_nystrom.geometry.smooth import SmoothSurface
+from mne_nystrom.meshes.mesh import Mesh
+from mne_nystrom.meshes.smooth import SmoothSurface
 
 RADII, SIGMA = (0.087, 0.092, 0.1), (0.3, 0.006, 0.3)
 DEPTHS_MM = (1, 2, 3, 5, 10, 20, 40)

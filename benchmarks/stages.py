@@ -14,16 +14,16 @@ from jobs import Job
 from scipy.linalg.blas import sgemm
 
 from mne_nystrom import make_forward_nystrom, make_nystrom_solution
-from mne_nystrom.adapter import forward, setup, solution
+from mne_nystrom.adapter import forward, sensor_array, solution
 from mne_nystrom.formulations import isadl
 from mne_nystrom.integrals import kernels, operators
 
 STAGES = {
-    "checking the meshes": (solution, "load_head"),
+    "checking the meshes": (solution, "load_shells"),
     "fitting patches": (solution, "fit_head"),
     "assembly": (operators, "double_layer"),
     "factoring": (isadl.ISADL, "_factor"),
-    "sensors": (setup.Setup, "transfers"),
+    "sensors": (sensor_array.SensorArray, "transfers"),
     "sources": (forward, "lead_field"),
 }
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from ._version import __version__ as __version__
 
 __all__ = [
     "NystromSolution",
@@ -18,8 +18,8 @@ __all__ = [
 
 if TYPE_CHECKING:
     from . import analytic, viz
+    from .adapter.bem_model import make_head_model
     from .adapter.forward import make_forward_nystrom
-    from .adapter.head_model import make_head_model
     from .adapter.solution import NystromSolution, make_nystrom_solution
     from .dipole.fit import fit_dipole_nystrom
     from .error_map import estimate_forward_error
@@ -30,7 +30,7 @@ _HOMES = {
     "estimate_forward_error": "error_map",
     "fit_dipole_nystrom": "dipole.fit",
     "make_forward_nystrom": "adapter.forward",
-    "make_head_model": "adapter.head_model",
+    "make_head_model": "adapter.bem_model",
     "make_nystrom_solution": "adapter.solution",
 }
 

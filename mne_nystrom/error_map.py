@@ -12,16 +12,17 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 from mne.utils import warn
 
-from .adapter.head import Head
-from .adapter.inputs import load_info
-from .adapter.placement import inside_for_mne, list_names
+from .adapter.bem_surfaces import Shells
+from .adapter.info_trans_src import load_info
 from .adapter.runtime import make_workers
-from .adapter.setup import Setup, make_setup
-from .adapter.solution import Request, solve_head
+from .adapter.sensor_array import SensorArray, make_sensor_array
+from .adapter.sensor_checks import inside_for_mne
+from .adapter.solution import PendingSolution, solve_head
 from .analytic import compare_gains
 from .solver.lead_field import lead_field, place_dipoles
 from .solver.settings import REFERENCE, make_settings
 from .support.arrays import Array
+from .support.wording import list_names
 
 _ESTIMATES = dict(surface=mne.SourceEstimate, mixed=mne.MixedSourceEstimate)
 
@@ -69,7 +70,7 @@ def estimate_forward_error(
         fwd = mne.read_forward_solution(fwd, verbose="warning")
     if not isinstance(fwd, mne.Forward):
         raise TypeError(f"fwd must be an mne.Forward, got {type(fwd).__name__}.")
-    head = _as_recorded(Request(bem, workers=workers).head, fwd)
+    head = _as_recorded(PendingSolution(bem, workers=workers).head, fwd)
     names = fwd["sol"]["row_names"]
     info = _matching_info(fwd, load_info(info)[0])
     # Without compensation data the references play no part, and KIT's can't be used.
@@ -89,7 +90,7 @@ def estimate_forward_error(
     row_of = {name: row for row, name in enumerate(setup.names)}
     order = [row_of[name] for name in names]
 
-    def recompute(sensors: Setup) -> Array:
+    def recompute(sensors: SensorArray) -> Array:
         transfers = sensors.transfers(formulation, workers)
         gain = lead_field(transfers, dipoles, to_mri[:3, :3], workers)
         return _orient(gain[order], fwd)
@@ -125,7 +126,7 @@ def estimate_forward_error(
     return errors
 
 
-def _as_recorded(head: Head, fwd: mne.Forward) -> Head:
+def _as_recorded(head: Shells, fwd: mne.Forward) -> Shells:
     """Give the head the conductivities that a Forward of ours was made with."""
     record = fwd["info"].get("command_line") or ""
     found = re.match(r"make_forward_nystrom.* conductivity \((.+?),?\)", record)
@@ -180,8 +181,10 @@ def _matching_info(fwd: mne.Forward, info: mne.Info) -> mne.Info:
     return info
 
 
-def _setup(fwd: mne.Forward, info: mne.Info, head: Head, ignore_ref: bool) -> Setup:
-    return make_setup(
+def _setup(
+    fwd: mne.Forward, info: mne.Info, head: Shells, ignore_ref: bool
+) -> SensorArray:
+    return make_sensor_array(
         info,
         fwd["mri_head_t"],
         None,

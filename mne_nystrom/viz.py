@@ -10,16 +10,16 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import Transform, apply_trans, invert_transform
 
-from .adapter.given import gather
-from .adapter.head_model import METRES, choose_unit
-from .adapter.inputs import load_info, load_src, load_trans
+from .adapter.bem_model import METRES, choose_unit
+from .adapter.info_trans_src import load_info, load_src, load_trans
 from .adapter.solution import NystromSolution
-from .adapter.sources import active_positions
-from .geometry.head_fit import fit_head
-from .geometry.mesh import Mesh
-from .geometry.nesting import inspect_layers
-from .geometry.repair import width
-from .geometry.section import section
+from .adapter.source_space import active_positions
+from .adapter.surface_input import gather
+from .anatomy.nesting import inspect_layers
+from .meshes.mesh import Mesh
+from .meshes.section import section
+from .meshes.tidy import width
+from .patches.head_fit import fit_head
 from .solver.settings import RESOLUTIONS
 from .support.arrays import Array
 from .support.workers import Workers

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 
-from mne_nystrom.adapter.head_model import make_head_model
+from mne_nystrom.adapter.bem_model import make_head_model
 from mne_nystrom.viz import plot_head_model
 
 RR, TRIS = igl.loop(*igl.icosahedron(), 3)

@@ -11,21 +11,21 @@ from mne.transforms import apply_trans
 from mne.utils import logger, warn
 from scipy.spatial import KDTree
 
-from .. import __version__
-from ..integrals.space import Space
+from .._version import __version__
+from ..integrals.basis import Basis
 from ..integrals.transfer import Dipoles
 from ..solver.lead_field import lead_field, place_dipoles
 from ..solver.settings import check_choice
 from ..support.arrays import Array
 from ..support.memory import format_bytes, free_memory
+from ..support.wording import list_names
 from ..support.workers import Workers
 from .channels import Contacts
-from .inputs import load_src
-from .placement import list_names
+from .info_trans_src import load_src
 from .runtime import make_workers
-from .setup import Setup, make_setup
-from .solution import NORMAL, Request
-from .sources import active_positions, keep_sources, prune_sources
+from .sensor_array import SensorArray, make_sensor_array
+from .solution import NORMAL, PendingSolution
+from .source_space import active_positions, keep_sources, prune_sources
 
 
 @verbose
@@ -104,9 +104,9 @@ def make_forward_nystrom(
     check_choice("on_inside", on_inside, ("raise", "warn", "ignore"))
     if not isinstance(mindist, Real) or not np.isfinite(float(mindist)):
         raise ValueError(f"mindist must be a finite number of mm, got {mindist!r}.")
-    request = Request(bem, conductivity, workers, resolution=resolution)
+    request = PendingSolution(bem, conductivity, workers, resolution=resolution)
     src = load_src(src)
-    setup = make_setup(
+    setup = make_sensor_array(
         info,
         trans,
         src,
@@ -154,7 +154,7 @@ def _check_gain_fits(n_channels: int, n_sources: int) -> None:
         )
 
 
-def _sound_dipoles(setup: Setup, innermost: Space) -> Dipoles:
+def _sound_dipoles(setup: SensorArray, innermost: Basis) -> Dipoles:
     """Place the sources against the fitted surface, dropping any that cannot be."""
     src, patches = setup.fields["src"], innermost.patches
     positions = apply_trans(setup.head_to_mri, active_positions(src))
@@ -201,7 +201,7 @@ def _copy(gain: Array, workers: Workers) -> Array:
     return twin
 
 
-def _as_forward(gain: Array, setup: Setup, workers: Workers) -> mne.Forward:
+def _as_forward(gain: Array, setup: SensorArray, workers: Workers) -> mne.Forward:
     """Wrap the gain in the entries of MNE's own Forward."""
     if not np.isfinite(gain.sum()):
         raise FloatingPointError(

@@ -8,16 +8,16 @@ import numpy as np
 from mne import verbose
 from mne.utils import logger, warn
 
-from .. import __version__
+from .._version import __version__
 from ..formulations.base import Formulation
-from ..geometry.head_fit import Plan, SurfaceFit, fit_head
-from ..geometry.mesh import Mesh
-from ..solver.settings import Settings, make_settings
+from ..meshes.mesh import Mesh
+from ..patches.head_fit import PatchGoals, SurfaceFit, fit_head
+from ..solver.settings import SolverSettings, make_settings
 from ..solver.system import check_memory, factor_head
 from ..support.arrays import norm
 from ..support.memory import format_bytes
 from ..support.workers import SERIAL, Workers
-from .head import Head, check_conductivity, load_head
+from .bem_surfaces import Shells, check_conductivity, load_shells
 from .runtime import make_workers
 
 
@@ -46,8 +46,8 @@ class NystromSolution:
 
     __module__ = "mne_nystrom"
 
-    _head: Head
-    _settings: Settings
+    _head: Shells
+    _settings: SolverSettings
     _formulation: Formulation
 
     def __init__(self) -> None:
@@ -77,9 +77,9 @@ class NystromSolution:
         meshes = [
             Mesh(np.array(r), np.array(t), name) for r, t, name in state["meshes"]
         ]
-        self._head = Head(tuple(meshes), state["conductivity"])
-        plan = Plan(**state["settings"]["plan"])
-        self._settings = Settings(**state["settings"] | dict(plan=plan))
+        self._head = Shells(tuple(meshes), state["conductivity"])
+        plan = PatchGoals(**state["settings"]["plan"])
+        self._settings = SolverSettings(**state["settings"] | dict(plan=plan))
         if state["release"] == __version__:
             self._formulation = pickle.loads(state["factors"])
         else:
@@ -109,7 +109,7 @@ def _report_fit(fit: SurfaceFit, given: Mesh) -> None:
         )
 
 
-def _factor(head: Head, settings: Settings, workers: Workers) -> Formulation:
+def _factor(head: Shells, settings: SolverSettings, workers: Workers) -> Formulation:
     if count := settings.plan.count:
         check_memory(settings, [min(count, len(mesh.tris)) for mesh in head.meshes])
     logger.info(f"Fitting curved patches of degree {settings.plan.degree}")
@@ -119,7 +119,9 @@ def _factor(head: Head, settings: Settings, workers: Workers) -> Formulation:
     return factor_head([f.patches for f in fits], head.conductivity, settings, workers)
 
 
-def solve_head(head: Head, settings: Settings, workers: Workers) -> NystromSolution:
+def solve_head(
+    head: Shells, settings: SolverSettings, workers: Workers
+) -> NystromSolution:
     """Fit, assemble and factor a checked head."""
     solution = NystromSolution.__new__(NystromSolution)
     solution._head, solution._settings = head, settings
@@ -128,7 +130,7 @@ def solve_head(head: Head, settings: Settings, workers: Workers) -> NystromSolut
     return solution
 
 
-class Request:
+class PendingSolution:
     """A checked ``bem`` argument and its options, before any long work is done."""
 
     def __init__(
@@ -140,7 +142,7 @@ class Request:
     ) -> None:
         self._solution = bem if isinstance(bem, NystromSolution) else None
         if self._solution is None:
-            self.head = load_head(bem, conductivity, workers)
+            self.head = load_shells(bem, conductivity, workers)
             self.settings = make_settings(len(self.head.meshes), **options)
         else:
             self.head, self.settings = bem._head, bem._settings
@@ -241,7 +243,7 @@ def make_nystrom_solution(
         The factored system, to pass as ``bem`` to :func:`make_forward_nystrom`.
     """
     workers = make_workers(n_jobs)
-    request = Request(
+    request = PendingSolution(
         bem,
         conductivity,
         workers,

@@ -15,11 +15,11 @@ from threadpoolctl import threadpool_limits
 
 from ..adapter.channels import pick_contacts
 from ..adapter.forward import make_forward_nystrom
-from ..adapter.inputs import load_trans, read_as
+from ..adapter.info_trans_src import load_trans, read_as
 from ..adapter.runtime import make_workers
-from ..adapter.setup import make_setup
-from ..adapter.solution import NystromSolution, Request
-from ..adapter.sources import prune_sources
+from ..adapter.sensor_array import make_sensor_array
+from ..adapter.solution import NystromSolution, PendingSolution
+from ..adapter.source_space import prune_sources
 from .job import Job
 from .parser import FORWARD_OPTIONS, HEAD_OPTIONS
 
@@ -92,8 +92,8 @@ class HeadSolver:
         return fwd
 
     @cached_property
-    def _request(self) -> Request:
-        return Request(self._bem, **self._options.head)
+    def _request(self) -> PendingSolution:
+        return PendingSolution(self._bem, **self._options.head)
 
     @contextmanager
     def _head_at_fault(self) -> Iterator[None]:
@@ -110,7 +110,7 @@ class HeadSolver:
         mindist = options.pop("mindist")
         with warnings.catch_warnings(), mne.use_log_level("error"):
             warnings.simplefilter("ignore")  # the real run repeats them
-            setup = make_setup(info, trans, src, head, **options)
+            setup = make_sensor_array(info, trans, src, head, **options)
             prune_sources(setup.fields["src"], head.meshes, setup.head_to_mri, mindist)
 
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from joblib import Parallel, delayed, parallel_config
 
-from ..geometry.layout import EQUILATERAL
+from ..patches.layout import EQUILATERAL
 from ..solver.settings import make_settings
 from ..solver.system import memory_need
 from ..support.memory import free_memory

@@ -4,7 +4,7 @@ import argparse
 import math
 from typing import Any, NoReturn
 
-from .. import __version__
+from .._version import __version__
 
 DEMO_OUTPUT = "mne-nystrom-demo-fwd.fif"
 #: The flags that are keywords of ``make_forward_nystrom``, by their Python names.

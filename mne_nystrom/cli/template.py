@@ -6,9 +6,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..adapter.surfaces import to_mne_surfaces
 from ..analytic import make_sphere_surfaces
-from ..geometry.mesh import Mesh
+from ..meshes.bem_dicts import to_mne_surfaces
+from ..meshes.mesh import Mesh
 
 # MNE's usual values for brain, skull and scalp; those in the files are placeholders.
 CONDUCTIVITY = 0.3, 0.006, 0.3

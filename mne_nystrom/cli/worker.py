@@ -6,7 +6,7 @@ import warnings
 from contextlib import suppress
 from typing import NamedTuple
 
-from .. import __version__
+from .._version import __version__
 from .compute import HeadSolver, Options, computing, describe
 from .journal import Outcome
 from .messages import one_line

@@ -10,8 +10,8 @@ from mne.transforms import apply_trans
 from mne.utils import logger, warn
 
 from ..adapter.runtime import make_workers
-from ..adapter.solution import Request
-from ..geometry.mesh import Mesh
+from ..adapter.solution import PendingSolution
+from ..meshes.mesh import Mesh
 from ..solver.settings import check_choice
 from ..support.arrays import Array, norm
 from .model import Model
@@ -104,7 +104,7 @@ def fit_dipole_nystrom(
     pos, ori = _check_fixed(pos, ori)
     recording = load_recording(evoked, cov, rank)
     evoked, data = recording.evoked, recording.whitened()
-    request = Request(bem)
+    request = PendingSolution(bem)
     setup = place_sensors(recording, trans, request.head, accuracy)
     inner = request.head.meshes[0]
     rr = apply_trans(np.linalg.inv(setup.head_to_mri), inner.rr)

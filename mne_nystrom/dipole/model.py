@@ -6,9 +6,9 @@ import numpy as np
 from mne.transforms import apply_trans
 from mne.utils import warn
 
-from ..adapter.setup import Setup
+from ..adapter.sensor_array import SensorArray
 from ..formulations.base import Formulation
-from ..integrals.space import Space
+from ..integrals.basis import Basis
 from ..integrals.transfer import Transfer
 from ..solver.lead_field import lead_field, place_dipoles
 from ..support.arrays import Array
@@ -24,7 +24,7 @@ class Model:
     ----------
     transfers : list of Transfer
         The sensors, in a Forward's order.
-    innermost : Space
+    innermost : Basis
         The surface that holds the dipoles.
     head_to_mri : array, shape (4, 4)
         To the frame of `transfers` and `innermost`.
@@ -35,7 +35,7 @@ class Model:
     """
 
     transfers: list[Transfer]
-    innermost: Space
+    innermost: Basis
     head_to_mri: Array
     rows: Array
     whitener: Array
@@ -44,7 +44,7 @@ class Model:
     def build(
         cls,
         recording: Recording,
-        setup: Setup,
+        setup: SensorArray,
         formulation: Formulation,
         workers: Workers,
     ) -> "Model":

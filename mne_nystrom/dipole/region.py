@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..geometry.mesh import Mesh
+from ..meshes.mesh import Mesh
 from ..support.arrays import Array, dot, norm, unit
 
 _GRID_STEPS = 8  # in a radius: 10 mm in an adult

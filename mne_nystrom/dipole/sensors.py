@@ -7,14 +7,16 @@ import mne
 import numpy as np
 from mne.utils import warn
 
+from ..adapter.bem_surfaces import Shells
 from ..adapter.channels import Meg
-from ..adapter.head import Head
 from ..adapter.mne_private import prep_meg_channels
-from ..adapter.setup import Setup, make_setup
+from ..adapter.sensor_array import SensorArray, make_sensor_array
 from .recording import Recording
 
 
-def place_sensors(recording: Recording, trans: Any, head: Head, accuracy: str) -> Setup:
+def place_sensors(
+    recording: Recording, trans: Any, head: Shells, accuracy: str
+) -> SensorArray:
     """Prepare and check the good channels, with coils of the given `accuracy`."""
     evoked, picks = recording.evoked, recording.picks
     kinds = set(evoked.get_channel_types(picks))
@@ -35,7 +37,7 @@ def place_sensors(recording: Recording, trans: Any, head: Head, accuracy: str) -
                 "is biased. Keep the reference channels in evoked."
             )
     info = mne.pick_info(evoked.info, np.union1d(picks, references), verbose="warning")
-    setup = make_setup(info, trans, None, head, on_inside="warn")
+    setup = make_sensor_array(info, trans, None, head, on_inside="warn")
     if isinstance(setup.channels[0], Meg) and accuracy != "accurate":
         prepared = prep_meg_channels(info, accuracy=accuracy, verbose="warning")
         coils = Meg.from_mne(prepared, setup.head_to_mri)

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..integrals import operators
+from ..integrals.basis import Basis
 from ..integrals.kernels import GRAD_DOUBLE, GRAD_SINGLE, SINGLE
-from ..integrals.space import Space
 from ..integrals.transfer import Transfer
 from ..support.arrays import Array
 from ..support.workers import Workers
@@ -83,7 +83,7 @@ class ADL(Formulation):
         return self._charges(rows) + direct + self._scalp_mean(-ones)
 
     @staticmethod
-    def layer_at(space: Space, points: Array, inside: Array, workers: Workers) -> Array:
+    def layer_at(space: Basis, points: Array, inside: Array, workers: Workers) -> Array:
         """Return the single layer, which is the same on both sides of its surface."""
         return operators.at_points([space], SINGLE, points, workers)[0]
 

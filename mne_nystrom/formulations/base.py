@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..integrals.basis import Basis
 from ..integrals.kernels import GRAD_SINGLE
 from ..integrals.operators import Blocks, add_sparse
-from ..integrals.space import Space
 from ..integrals.transfer import Direct, Transfer
+from ..linalg.factored import Factored
 from ..support.arrays import Array
-from ..support.factored import Factored
 from ..support.workers import Workers
 
 
@@ -24,7 +24,7 @@ class Layers:
 
     Attributes
     ----------
-    spaces : tuple of Space
+    spaces : tuple of Basis
         The surfaces S_j and their unknowns.
     sigma : tuple of float
         The conductivity inside each, in S/m. It is zero outside the last.
@@ -32,7 +32,7 @@ class Layers:
         The number of surfaces within the skull.
     """
 
-    spaces: tuple[Space, ...]
+    spaces: tuple[Basis, ...]
     sigma: tuple[float, ...]
     skull: int
 
@@ -107,7 +107,7 @@ class Formulation(ABC):
 
     @staticmethod
     @abstractmethod
-    def layer_at(space: Space, points: Array, inside: Array, workers: Workers) -> Array:
+    def layer_at(space: Basis, points: Array, inside: Array, workers: Workers) -> Array:
         """Return the layer potential of one surface's unknown, as rows for `points`."""
 
     @abstractmethod
@@ -131,7 +131,7 @@ def weigh_row(row: Sequence[Array], sides: Sequence[tuple[float, float]]) -> Non
 
 def factor_system(
     operator: Blocks,
-    spaces: Sequence[Space],
+    spaces: Sequence[Basis],
     sides: Sequence[tuple[float, float]],
     anchored: Iterable[int],
     workers: Workers,

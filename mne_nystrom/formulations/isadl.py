@@ -24,8 +24,8 @@ import numpy as np
 from ..integrals import operators
 from ..integrals.kernels import GRAD_SINGLE
 from ..integrals.transfer import Transfer
+from ..linalg.factored import STRIP, product
 from ..support.arrays import Array
-from ..support.factored import STRIP, product
 from ..support.workers import Workers
 from .base import Probes, factor_system, free_potential, weigh_row
 from .dl import DL

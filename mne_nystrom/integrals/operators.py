@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..geometry.reference import gauss_rule, node_rule
+from ..patches.reference import gauss_rule, node_rule
 from ..support.arrays import Array, unit
 from ..support.jit import kernel
 from ..support.workers import Workers, compact_blocks
+from .basis import BLOCK, DEPTH, Basis, Samples
 from .kernels import DOUBLE, GRAD_SINGLE, SINGLE
-from .space import BLOCK, DEPTH, Samples, Space
 
 Blocks = list[list[Array]]
 
@@ -52,7 +52,7 @@ class _Job(NamedTuple):
     tests: Samples
 
 
-def _jobs(spaces: Sequence[Space], j: int, i: int) -> Iterator[_Job]:
+def _jobs(spaces: Sequence[Basis], j: int, i: int) -> Iterator[_Job]:
     """Group the patches of surface j by place, and by the test rule that they need.
 
     Across a thin gap a patch sees the seams between the other surface's patches,
@@ -78,7 +78,7 @@ def _jobs(spaces: Sequence[Space], j: int, i: int) -> Iterator[_Job]:
             yield _Job(j, i, members[block], tests)
 
 
-def _assemble(spaces: Sequence[Space], kind: int, workers: Workers) -> Blocks:
+def _assemble(spaces: Sequence[Basis], kind: int, workers: Workers) -> Blocks:
     """Test a kernel's integral over each surface on each surface."""
     blocks = [[np.zeros((a.size, b.size), np.float32) for b in spaces] for a in spaces]
     defects = [np.zeros(space.tests.weights.shape) for space in spaces]
@@ -111,7 +111,7 @@ def _assemble(spaces: Sequence[Space], kind: int, workers: Workers) -> Blocks:
     return blocks
 
 
-def _check_gauss(defect: Array, targets: Array, tested: Space, other: Space) -> None:
+def _check_gauss(defect: Array, targets: Array, tested: Basis, other: Basis) -> None:
     """Use Gauss's identity as the last guard against patches that cross."""
     if not np.abs(defect).max() < (0.75 if tested is other else 0.45):
         where = np.round(targets[np.abs(defect).argmax()] * 1e3, 1)
@@ -122,12 +122,12 @@ def _check_gauss(defect: Array, targets: Array, tested: Space, other: Space) -> 
         )
 
 
-def double_layer(spaces: Sequence[Space], workers: Workers) -> Blocks:
+def double_layer(spaces: Sequence[Basis], workers: Workers) -> Blocks:
     """Return D, which maps 1 to -1 inside a surface, -1/2 on it and 0 outside."""
     return _assemble(spaces, DOUBLE, workers)
 
 
-def adjoint_double_layer(spaces: Sequence[Space], workers: Workers) -> Blocks:
+def adjoint_double_layer(spaces: Sequence[Basis], workers: Workers) -> Blocks:
     """Return D*, the normal derivative of the single layer."""
     if spaces[0].nodal:
         return _assemble(spaces, GRAD_SINGLE, workers)
@@ -139,13 +139,13 @@ def adjoint_double_layer(spaces: Sequence[Space], workers: Workers) -> Blocks:
     return blocks
 
 
-def single_layer(spaces: Sequence[Space], workers: Workers) -> Blocks:
+def single_layer(spaces: Sequence[Basis], workers: Workers) -> Blocks:
     """Return S, the potential of a surface charge."""
     return _assemble(spaces, SINGLE, workers)
 
 
 def at_points(
-    spaces: Sequence[Space],
+    spaces: Sequence[Basis],
     kind: int,
     points: Array,
     workers: Workers,
@@ -176,7 +176,7 @@ def at_points(
 
 
 def double_layer_at(
-    space: Space, points: Array, inside: Array, workers: Workers
+    space: Basis, points: Array, inside: Array, workers: Workers
 ) -> Array:
     """Return D at `points`, which are `inside` (1), on (1/2) or outside (0)."""
     (rows,) = at_points([space], DOUBLE, points, workers, depth=8)

@@ -8,7 +8,7 @@ singular integrals need no rule of their own: they only go deeper.
 
 import numpy as np
 
-from ..geometry.reference import QUARTERS
+from ..patches.reference import QUARTERS
 from ..support.arrays import Array
 from ..support.jit import kernel
 from ..support.lanes import LANES, add_product

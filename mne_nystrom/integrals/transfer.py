@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..support.arrays import Array
+from .basis import Basis
 from .kernels import sum_points
-from .space import Space
 
 
 class Dipoles(NamedTuple):
@@ -33,7 +33,7 @@ class Field(Protocol):
 class Tested:
     """A dipole's potential, or its normal derivative, tested on a surface."""
 
-    space: Space
+    space: Basis
     kind: int
 
     def __call__(self, dipoles: Dipoles) -> Array:
@@ -68,7 +68,7 @@ class Transfer:
 
     @classmethod
     def from_surfaces(
-        cls, spaces: Iterable[Space], kind: int, rows: Iterable[Array]
+        cls, spaces: Iterable[Basis], kind: int, rows: Iterable[Array]
     ) -> "Transfer":
         """Apply each of `rows` to a field tested on its surface."""
         return cls({Tested(s, kind): r for s, r in zip(spaces, rows, strict=True)})

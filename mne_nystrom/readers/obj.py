@@ -4,12 +4,12 @@ from pathlib import Path
 
 from ..support.arrays import Array
 from .library import load_polygons
-from .text import Row, Rows, check_alike
+from .text import Line, Lines, check_alike
 
 
 def read_obj(path: Path) -> tuple[Array, Array]:
     """Read the faces of all objects and groups as one mesh."""
-    rows = _join_continued(Rows.read(path).all)
+    rows = _join_continued(Lines.read(path).all)
     vertices = [row for row in rows if row.words[0] == "v"]
     rr = [row.point(1) for row in vertices]
     check_alike(vertices)
@@ -27,7 +27,7 @@ def read_obj(path: Path) -> tuple[Array, Array]:
     return load_polygons(path, rr, faces)
 
 
-def _join_continued(rows: list[Row]) -> list[Row]:
+def _join_continued(rows: list[Line]) -> list[Line]:
     joined = rows[:1]
     for row in rows[1:]:
         last = joined[-1]
@@ -38,7 +38,7 @@ def _join_continued(rows: list[Row]) -> list[Row]:
     return joined
 
 
-def _face(row: Row, seen: int, n_vertices: int) -> list[int]:
+def _face(row: Line, seen: int, n_vertices: int) -> list[int]:
     row = row._replace(words=[word.partition("/")[0] for word in row.words[1:]])
     count = max(len(row.words), 3)
     # A negative index counts back from the latest vertex, not from the file's last.

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from ..support.arrays import Array
 from .library import load_polygons
-from .text import Rows, check_alike
+from .text import Lines, check_alike
 
 
 def read_off(path: Path) -> tuple[Array, Array]:
     """Read a text OFF file, without its colours, normals or texture."""
-    rows = Rows.read(path)
+    rows = Lines.read(path)
     counts = rows.one("the keyword OFF")
     keyword = re.fullmatch(r"(?:ST)?C?N?OFF\s*(.*)", " ".join(counts.words), re.I)
     if not keyword:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from ..support.arrays import Array
 from .library import load, load_polygons
-from .text import Row, Rows, decode
+from .text import Line, Lines, decode
 
 
 class _Element(NamedTuple):
-    header: Row
-    properties: list[Row]
+    header: Line
+    properties: list[Line]
 
 
 def read_ply(path: Path) -> tuple[Array, Array]:
@@ -19,13 +19,13 @@ def read_ply(path: Path) -> tuple[Array, Array]:
     data = path.read_bytes()
     end = re.search(rb"^end_header[ \t]*\r?\n", data, re.M)
     if end and re.search(rb"^format\s+binary", data[: end.start()], re.M):
-        rows = Rows(path, decode(data[: end.end()]))
+        rows = Lines(path, decode(data[: end.end()]))
         n_faces = _read_header(rows)["face"].header.whole(2)
         kept = (row.words for row in rows.all if not _is_remark(row))
         header = "".join(" ".join(words) + "\n" for words in kept)
         return load(path, header.encode() + data[end.end() :], "ply", n_faces)
 
-    rows = Rows(path, decode(data))
+    rows = Lines(path, decode(data))
     elements = _read_header(rows)
     blocks = {
         name: rows.block(element.header, 2, f"{name} lines")
@@ -45,11 +45,11 @@ def read_ply(path: Path) -> tuple[Array, Array]:
     return load_polygons(path, rr, faces)
 
 
-def _is_remark(row: Row) -> bool:
+def _is_remark(row: Line) -> bool:
     return row.words[0] in ("comment", "obj_info")
 
 
-def _read_header(rows: Rows) -> dict[str, _Element]:
+def _read_header(rows: Lines) -> dict[str, _Element]:
     if (row := rows.one("the keyword ply")).words[0].lower() != "ply":
         raise row.error("expected the keyword ply")
     elements: dict[str, _Element] = {}
@@ -73,7 +73,7 @@ def _position(element: _Element, *names: str) -> int:
     raise element.header.error(f"this element has no property {names[0]}")
 
 
-def _starts(row: Row, element: _Element) -> list[int]:
+def _starts(row: Line, element: _Element) -> list[int]:
     """Find the word at which each property begins."""
     starts = [0]
     for each in element.properties:

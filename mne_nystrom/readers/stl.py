@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..support.arrays import Array
 from .library import load, load_polygons
-from .text import Rows, decode
+from .text import Lines, decode
 
 _HEADER_BYTES, _FACET_BYTES = 84, 50
 _FACET = ("facet", "outer", "vertex", "vertex", "vertex", "endloop", "endfacet")
@@ -24,11 +24,11 @@ def read_stl(path: Path) -> tuple[Array, Array]:
             f"{path}: {count} triangles are announced, which take {size} bytes, but "
             f"the file has {len(data)}; it is truncated or the count is wrong."
         )
-    rr = _read_corners(Rows(path, text))
+    rr = _read_corners(Lines(path, text))
     return load_polygons(path, rr, [range(k, k + 3) for k in range(0, len(rr), 3)])
 
 
-def _read_corners(rows: Rows) -> list[list[float]]:
+def _read_corners(rows: Lines) -> list[list[float]]:
     corners, step = [], 0
     for row in rows.all:
         keyword = row.words[0].lower()

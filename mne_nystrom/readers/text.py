@@ -21,7 +21,7 @@ def decode(data: bytes) -> str:
     return data.decode(codec, errors="replace").replace("\ufeff", "").rstrip("\x1a")
 
 
-class Row(NamedTuple):
+class Line(NamedTuple):
     """The words on one line."""
 
     path: Path
@@ -80,30 +80,30 @@ class Row(NamedTuple):
         return self.error(f"expected {what}, found {self.words[k][:40]!r}{hint}")
 
 
-class Rows:
+class Lines:
     """A reader of the lines that hold something; ``#`` starts a comment."""
 
     def __init__(self, path: Path, text: str) -> None:
         lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
         split = (line.partition("#")[0].split() for line in lines)
-        self.all = [Row(path, k, words) for k, words in enumerate(split, 1) if words]
+        self.all = [Line(path, k, words) for k, words in enumerate(split, 1) if words]
         self._next = 0
         if not self.all:
-            raise Row(path, 1, []).error("the file is empty")
+            raise Line(path, 1, []).error("the file is empty")
 
     @classmethod
-    def read(cls, path: Path) -> "Rows":
+    def read(cls, path: Path) -> "Lines":
         """Open a file that is text throughout."""
         return cls(path, decode(path.read_bytes()))
 
-    def one(self, what: str) -> Row:
+    def one(self, what: str) -> Line:
         """Take the next row, which is to hold `what`."""
         if self._next == len(self.all):
             raise self.all[-1].error(f"the file is truncated; {what} should follow")
         self._next += 1
         return self.all[self._next - 1]
 
-    def block(self, header: Row, k: int, what: str) -> list[Row]:
+    def block(self, header: Line, k: int, what: str) -> list[Line]:
         """Take as many rows as word `k` of `header` announces."""
         count, left = header.whole(k), len(self.all) - self._next
         if count < 0:
@@ -125,7 +125,7 @@ class Rows:
             )
 
 
-def check_alike(rows: Sequence[Row]) -> None:
+def check_alike(rows: Sequence[Line]) -> None:
     """Insist on equally long rows, as a lost value would shift the others."""
     for row in rows:
         if len(row.words) != len(rows[0].words):

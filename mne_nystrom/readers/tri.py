@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from ..support.arrays import Array
-from .text import Row, Rows, check_alike
+from .text import Line, Lines, check_alike
 
 
 def read_tri(path: Path) -> tuple[Array, Array]:
     """Read either kind, without its normals."""
-    rows = Rows.read(path)
+    rows = Lines.read(path)
     header = rows.one("the count of vertices")
     openmeeg = header.words[0] == "-"
     vertices = _block(rows, header, openmeeg, "vertices")
@@ -34,7 +34,7 @@ def read_tri(path: Path) -> tuple[Array, Array]:
     return np.array(rr), np.array(tris) - base
 
 
-def _block(rows: Rows, header: Row, openmeeg: bool, what: str) -> list[Row]:
+def _block(rows: Lines, header: Line, openmeeg: bool, what: str) -> list[Line]:
     is_count = header.words[0] == "-" if openmeeg else len(header.words) == 1
     if not is_count:
         raise header.error(f"expected the count of {what}")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..formulations.base import Formulation, Probes
-from ..integrals.space import Space
+from ..integrals.basis import Basis
 from ..integrals.transfer import Transfer
 from ..support.arrays import Array
 from ..support.workers import Workers
@@ -30,7 +30,7 @@ def contact_transfer(
         return transfer
     near, sides = probes.points[factors != 0], inside[0, factors != 0]
 
-    def view(space: Space) -> Array:
+    def view(space: Basis) -> Array:
         return formulation.layer_at(space, near, sides, workers)
 
     return transfer + sharp_part(spaces[0], near, view, kind, factors)

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ..geometry.patches import Patches
-from ..integrals.space import BLOCK
+from ..integrals.basis import BLOCK
 from ..integrals.transfer import Dipoles, Transfer, apply_transfers
+from ..patches.curved import Patches
 from ..support.arrays import Array
 from ..support.workers import Workers, compact_blocks
 

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from ..formulations.base import Formulation, Probes
 from ..integrals import operators
+from ..integrals.basis import Basis
 from ..integrals.kernels import CURL, GRAD_SINGLE
-from ..integrals.space import Space
 from ..integrals.transfer import Direct, Transfer
 from ..support.arrays import Array
 from ..support.workers import Workers
@@ -49,7 +49,7 @@ def coil_transfer(formulation: Formulation, coils: Coils, workers: Workers) -> T
     if factors.any():
         chosen = sums[np.flatnonzero(factors)]
 
-        def view(space: Space) -> Array:
+        def view(space: Basis) -> Array:
             return operators.at_points(
                 [space], CURL, points, workers, directions, chosen
             )[0]

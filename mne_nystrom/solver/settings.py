@@ -6,28 +6,34 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from ..formulations import FORMULATIONS
-from ..geometry.head_fit import Plan
+from ..patches.head_fit import PatchGoals
 
 
 class Resolution(NamedTuple):
     """The order of the basis, and what is asked of the patches."""
 
     order: int
-    plan: Plan
+    plan: PatchGoals
 
 
 RESOLUTIONS = {
-    "normal": Resolution(3, Plan(degree=6, spacing=0.28, tolerance=3e-3, growth=1.8)),
-    "high": Resolution(4, Plan(degree=6, spacing=0.26, tolerance=1.5e-3, growth=1.4)),
+    "normal": Resolution(
+        3, PatchGoals(degree=6, spacing=0.28, tolerance=3e-3, growth=1.8)
+    ),
+    "high": Resolution(
+        4, PatchGoals(degree=6, spacing=0.26, tolerance=1.5e-3, growth=1.4)
+    ),
 }
 #: Finer than any named resolution, to measure their error against.
-REFERENCE = Resolution(4, Plan(degree=6, spacing=0.22, tolerance=1e-3, growth=1.3))
+REFERENCE = Resolution(
+    4, PatchGoals(degree=6, spacing=0.22, tolerance=1e-3, growth=1.3)
+)
 
 MIN_PATCHES = 20
 
 
 @dataclass(frozen=True)
-class Settings:
+class SolverSettings:
     """Checked choices for one head.
 
     Attributes
@@ -41,7 +47,7 @@ class Settings:
     coupling: str
     skull: int
     order: int
-    plan: Plan
+    plan: PatchGoals
 
     @property
     def nodal(self) -> bool:
@@ -68,7 +74,7 @@ def make_settings(
     formulation: Any = "isadl",
     coupling: Any = "integral",
     skull_layer: Any = None,
-) -> Settings:
+) -> SolverSettings:
     """Check the arguments of ``make_nystrom_solution``, and fill in their defaults."""
     resolution = check_choice("resolution", resolution, RESOLUTIONS)
     usual, plan = RESOLUTIONS[resolution]
@@ -76,13 +82,13 @@ def make_settings(
     degree = plan.degree
     if geometry_order is not None:
         degree = check_choice("geometry_order", geometry_order, range(1, 9))
-    return Settings(
+    return SolverSettings(
         resolution,
         check_choice("formulation", formulation, FORMULATIONS),
         check_choice("coupling", coupling, ("integral", "nodal")),
         _check_skull(skull_layer, n_layers),
         order,
-        Plan(
+        PatchGoals(
             degree, plan.spacing, plan.tolerance, plan.growth, _check_count(n_patches)
         ),
     )

@@ -13,17 +13,17 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..geometry.patches import Patches
-from ..geometry.reference import QUARTERS
-from ..integrals.space import Space
+from ..integrals.basis import Basis
 from ..integrals.transfer import Transfer
+from ..patches.curved import Patches
+from ..patches.reference import QUARTERS
 from ..support.arrays import Array
 
 # Patches are quartered at most this often around a sensor.
 _LEVELS = 3
 
 
-def is_near(space: Space, points: Array, reach: float) -> Array:
+def is_near(space: Basis, points: Array, reach: float) -> Array:
     """Tell which points lie within `reach` patch sizes, and so need the sharp part."""
     if space.nodal:
         return np.zeros(len(points), bool)
@@ -33,9 +33,9 @@ def is_near(space: Space, points: Array, reach: float) -> Array:
 
 
 def sharp_part(
-    coarse: Space,
+    coarse: Basis,
     points: Array,
-    view: Callable[[Space], Array],
+    view: Callable[[Basis], Array],
     kind: int,
     factors: Array,
 ) -> Transfer:
@@ -43,7 +43,7 @@ def sharp_part(
 
     Parameters
     ----------
-    coarse : Space
+    coarse : Basis
         The innermost surface.
     points : array, shape (n, 3)
         Where to refine.

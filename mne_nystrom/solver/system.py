@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from ..formulations import ADL, DL, FORMULATIONS
 from ..formulations.base import Formulation, Layers
-from ..geometry.patches import Patches
-from ..integrals.space import Space, unknowns_per_patch
-from ..support.factored import MAX_TILE
+from ..integrals.basis import Basis, unknowns_per_patch
+from ..linalg.factored import MAX_TILE
+from ..patches.curved import Patches
 from ..support.memory import format_bytes, free_memory
 from ..support.workers import Workers
-from .settings import MIN_PATCHES, Settings
+from .settings import MIN_PATCHES, SolverSettings
 
 # Room for the workers' blocks and the sensors' rows.
 _WORKSPACE = 2**27
@@ -21,7 +21,7 @@ def _formulation(name: str, n_layers: int) -> type[Formulation]:
     return fallback.get(name, FORMULATIONS[name])
 
 
-def memory_need(settings: Settings, counts: Sequence[int]) -> float:
+def memory_need(settings: SolverSettings, counts: Sequence[int]) -> float:
     """Return the peak bytes for these `counts` of patches on the surfaces."""
     sizes = [n * unknowns_per_patch(settings.order, settings.nodal) for n in counts]
     kind = _formulation(settings.formulation, len(counts))
@@ -30,7 +30,7 @@ def memory_need(settings: Settings, counts: Sequence[int]) -> float:
     return 4 * (kind.n_entries(sizes, settings.skull) + spare) + _WORKSPACE
 
 
-def check_memory(settings: Settings, counts: Sequence[int]) -> None:
+def check_memory(settings: SolverSettings, counts: Sequence[int]) -> None:
     """Raise, naming a setting that fits, if the system does not."""
     need, free = memory_need(settings, counts), free_memory()
     if need <= free:
@@ -55,11 +55,11 @@ def check_memory(settings: Settings, counts: Sequence[int]) -> None:
 def factor_head(
     patches: Sequence[Patches],
     sigma: Sequence[float],
-    settings: Settings,
+    settings: SolverSettings,
     workers: Workers,
 ) -> Formulation:
     """Assemble and factor the system; surfaces and `sigma` run inner to outer."""
     check_memory(settings, [len(p) for p in patches])
-    spaces = tuple(Space(p, settings.order, settings.nodal) for p in patches)
+    spaces = tuple(Basis(p, settings.order, settings.nodal) for p in patches)
     layers = Layers(spaces, tuple(sigma), settings.skull)
     return _formulation(settings.formulation, len(spaces))(layers, workers)

@@ -1,1 +1,1 @@
-"""Threads, memory, compilation and dense algebra; nothing here knows a head."""
+"""Threads, memory, compilation and wording; nothing here knows a head."""

@@ -10,7 +10,7 @@ import pytest
 from mne_nystrom import make_forward_nystrom, make_nystrom_solution
 from mne_nystrom.adapter.runtime import make_workers
 from mne_nystrom.analytic import sphere_points
-from mne_nystrom.integrals.space import BLOCK
+from mne_nystrom.integrals.basis import BLOCK
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -5,7 +5,7 @@ from scipy.spatial import ConvexHull
 
 from mne_nystrom.dipole.region import Region
 from mne_nystrom.dipole.steps import Quadratic, propose
-from mne_nystrom.geometry.mesh import Mesh
+from mne_nystrom.meshes.mesh import Mesh
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
 from mne_nystrom import fit_dipole_nystrom, make_nystrom_solution
-from mne_nystrom.adapter.solution import Request
+from mne_nystrom.adapter.solution import PendingSolution
 from mne_nystrom.analytic import make_sphere_surfaces, sphere_eeg_gain, sphere_points
 from mne_nystrom.dipole import descent
 
@@ -196,7 +196,7 @@ def all_bad(evoked):
     ],
 )
 def test_refusals_precede_the_solve(surfaces, monkeypatch, options, error, match):
-    monkeypatch.setattr(Request, "solve", lambda *_: pytest.fail("solved"))
+    monkeypatch.setattr(PendingSolution, "solve", lambda *_: pytest.fail("solved"))
     evoked, cov = simulate(*sources([10]))
     arguments = dict(cov=cov, bem=surfaces) | options
     arguments["evoked"] = options.get("evoked", lambda e: e)(evoked)

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from patches import fit, sphere_patches
+from fitted import fit, sphere_patches
 from scipy.special import eval_legendre
 from shapes import bumpy
 
 from mne_nystrom.integrals import operators
+from mne_nystrom.integrals.basis import Basis, unknowns_per_patch
 from mne_nystrom.integrals.kernels import CURL, DOUBLE, GRAD_DOUBLE, GRAD_SINGLE, SINGLE
-from mne_nystrom.integrals.space import Space, unknowns_per_patch
 from mne_nystrom.support.arrays import norm, unit
 from mne_nystrom.support.workers import Workers
 
@@ -45,7 +45,7 @@ def eigen_error(space, block, degree, eigenvalue):
     ],
 )
 def test_eigenvalues_of_the_unit_sphere(operator, factor, nodal):
-    space = Space(sphere_patches()[0], 3, nodal)
+    space = Basis(sphere_patches()[0], 3, nodal)
     ((block,),) = operator([space], Workers())
     for degree in range(4):
         assert eigen_error(space, block, degree, factor / (2 * degree + 1)) < 2e-3
@@ -55,7 +55,7 @@ def test_eigenvalues_of_the_unit_sphere(operator, factor, nodal):
 def test_convergence_rate_of_the_nodal_double_layer(order):
     errors = []
     for count in (40, 160):
-        space = Space(sphere_patches(count=count)[0], order, nodal=True)
+        space = Basis(sphere_patches(count=count)[0], order, nodal=True)
         ((block,),) = operators.double_layer([space], Workers())
         errors.append(eigen_error(space, block, 3, -1 / 14))
     assert np.log2(errors[0] / errors[1]) > order + 0.8
@@ -63,7 +63,7 @@ def test_convergence_rate_of_the_nodal_double_layer(order):
 
 @pytest.mark.parametrize("gap", [0.2, 0.005])
 def test_double_layer_between_spheres(gap):
-    inner, outer = (Space(p, 3) for p in sphere_patches((1.0, 1.0 + gap), 120))
+    inner, outer = (Basis(p, 3) for p in sphere_patches((1.0, 1.0 + gap), 120))
     blocks, n = operators.double_layer([inner, outer], Workers()), 2
     ratio = 1 / (1 + gap)
     for block, source, target, value in [
@@ -75,7 +75,7 @@ def test_double_layer_between_spheres(gap):
 
 
 def test_row_sums_on_a_bumpy_head():
-    spaces = [Space(f.patches, 2) for f in fit(bumpy(n=1280, waves=6), count=100)]
+    spaces = [Basis(f.patches, 2) for f in fit(bumpy(n=1280, waves=6), count=100)]
     blocks = operators.double_layer(spaces, Workers())
     for j, space in enumerate(spaces):
         for i, block in enumerate(blocks[j]):
@@ -88,7 +88,7 @@ def test_row_sums_on_a_bumpy_head():
 @pytest.mark.parametrize("height", [0.5, 1e-2, 1e-3, -1e-3, -1e-2, -0.5])
 def test_kernels_of_a_uniform_layer_at_any_distance(height):
     """A uniform charge acts like a point outside its sphere, and not at all inside."""
-    space = Space(sphere_patches()[0], 2)
+    space = Basis(sphere_patches()[0], 2)
     points = unit(np.random.default_rng(0).normal(size=(37, 3))) * (1 + height)
     r, outside = norm(points), height > 0
     expected = {
@@ -106,7 +106,7 @@ def test_kernels_of_a_uniform_layer_at_any_distance(height):
 
 def test_curl_of_a_linear_density():
     """By Gauss's theorem this is the curl of a times a uniform ball's potential."""
-    space = Space(sphere_patches()[0], 3)
+    space = Basis(sphere_patches()[0], 3)
     points = np.random.default_rng(0).uniform(-0.4, 0.4, (5, 3))
     field = np.tensordot(harmonic(space, 1), space.integrate(CURL, points), 1)
     np.testing.assert_allclose(field.T, np.cross(points, AXIS) / 3, atol=1e-5)
@@ -118,13 +118,13 @@ def test_crossing_patches_are_caught():
     moved[:, :, 0] += [0.3, 0, 0]
     other = type(patches)(patches.tris, moved * 1.1, patches.degree, "skull")
     with pytest.raises(ValueError, match="pass through those of the skull"):
-        operators.double_layer([Space(patches, 1), Space(other, 1)], Workers())
+        operators.double_layer([Basis(patches, 1), Basis(other, 1)], Workers())
 
 
 @pytest.mark.parametrize("nodal", [False, True])
 @pytest.mark.parametrize("order", range(5))
 def test_count_of_unknowns(order, nodal):
-    space = Space(sphere_patches()[0], order, nodal)
+    space = Basis(sphere_patches()[0], order, nodal)
     assert space.size == 80 * unknowns_per_patch(order, nodal) + 2 * space.continuous
     assert space.areas.sum() == pytest.approx(
         4 * np.pi, rel=2e-2 if order < 2 else 1e-4

@@ -1,0 +1,1 @@
+"""Tissues, and the interfaces between them."""

@@ -1,1 +1,0 @@
-"""From triangle meshes to curved patches. Arrays only, in metres."""

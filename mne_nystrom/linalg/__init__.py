@@ -1,0 +1,1 @@
+"""Large linear systems; this package knows only points and blocks."""

@@ -1,0 +1,1 @@
+"""Triangle meshes: their checks, repairs, crossings, cuts and smooth surface."""

@@ -1,0 +1,139 @@
+"""Curve the triangles of a layout until they follow a surface."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..meshes.mesh import Mesh
+from ..meshes.smooth import SmoothSurface
+from ..support.arrays import Array, cross, dot, norm, unit
+from . import reference
+from .curved import Patches
+
+
+def assemble(numbers: Array, local: Array) -> sparse.csc_array:
+    """Add each patch's matrix, shape (n_patches, k, k), at its `numbers`."""
+    rows, columns, values = np.broadcast_arrays(
+        numbers[:, :, None], numbers[:, None, :], local
+    )
+    return sparse.csc_array((values.ravel(), (rows.ravel(), columns.ravel())))
+
+
+def divider(mass: sparse.csc_array) -> Callable[[Array], Array]:
+    """Return the function that solves with a positive definite matrix."""
+    return splu(mass, "MMD_AT_PLUS_A", 0.0, options=dict(SymmetricMode=True)).solve
+
+
+def _heights(
+    patches: Patches, surface: SmoothSurface, uv: Array
+) -> tuple[Array, Array]:
+    """Return where each patch's points belong, and how far along its normal that is.
+
+    The step follows the patch's own normal and never exceeds the distance to the
+    surface, so no fold or noise in the input can throw a point far.
+    """
+    points, normals = patches.sample(uv)
+    normals = unit(normals)
+    heights = dot(surface.project(points) - points, normals)
+    return points + heights[..., None] * normals, heights
+
+
+def _least_squares(
+    like: Patches, degree: int, rule: reference.Rule, points: Array
+) -> Patches:
+    """Fit continuous patches of `degree` to `points`, given at a rule on each patch."""
+    numbers = reference.number_lattice(like.tris, degree)
+    basis = reference.lagrange(reference.lattice(degree), degree)
+    values = basis @ reference.monomials(rule.uv, degree).T
+    areas = like.sizes[:, None, None] ** 2
+    tests = values * rule.weights
+    moments = (areas * (tests @ points)).reshape(-1, 3)
+    sums = np.transpose([np.bincount(numbers.ravel(), m) for m in moments.T])
+    nodes = divider(assemble(numbers, areas * (tests @ values.T)))(sums)
+    return Patches.through(like.tris, nodes[numbers], degree, like.name)
+
+
+def _blend(plain: Array, curved: Patches, kept: Array) -> Patches:
+    """Go from the nodes `plain` to `curved`, as far as `kept` says at each corner."""
+    lattice = reference.lattice(curved.degree)
+    shares = kept[curved.tris] @ reference.barycentric(lattice).T
+    nodes = plain + shares[..., None] * (curved.positions(lattice) - plain)
+    return Patches.through(curved.tris, nodes, curved.degree, curved.name)
+
+
+def flat_nodes(layout: Mesh, degree: int) -> Array:
+    """Return the lattice on each flat triangle: shape (n_patches, n_lattice, 3)."""
+    return reference.barycentric(reference.lattice(degree)) @ layout.rr[layout.tris]
+
+
+def fit_patches(
+    layout: Mesh, surface: SmoothSurface, degree: int
+) -> tuple[Patches, Array]:
+    """Fit one patch of `degree` for each triangle of `layout`.
+
+    Up to degree 2 the nodes lie on the surface, as in the paper. Above it they
+    minimise the distance from it, which leaves an error of zero mean on every patch
+    and so barely moves the lead field.
+
+    Also returns each patch's detail: the RMS of what it has beyond a cubic's shape.
+    """
+    low = min(degree, 2)
+    numbers = reference.number_lattice(layout.tris, low)
+    nodes, normals = np.empty((2, numbers.max() + 1, 3))
+    nodes[numbers] = flat_nodes(layout, low)
+    normals[numbers] = flat_nodes(Mesh(layout.vertex_normals, layout.tris), low)
+    normals = unit(normals)
+    # Going straight to the closest point would slide a midpoint off a ridge.
+    for _ in range(3):
+        nodes += normals * dot(surface.project(nodes) - nodes, normals)[:, None]
+    patches = Patches.through(
+        layout.tris, surface.project(nodes)[numbers], low, layout.name
+    )
+    if degree == low:
+        return patches, np.zeros(len(patches))
+    rule = reference.gauss_rule(6)
+    patches = _least_squares(patches, 3, rule, _heights(patches, surface, rule.uv)[0])
+    rule = reference.gauss_rule(2 * degree + 1)
+    # Detail that the samples miss would come back as noise in the fit.
+    if 2 * len(surface.mesh.tris) > len(layout.tris) * len(rule.weights):
+        rule = rule.quartered()
+    points = _heights(patches, surface, rule.uv)[0]
+    cubic, full = (_least_squares(patches, d, rule, points) for d in (3, degree))
+    # Where the higher terms explain little, they chase noise, such as a voxel
+    # staircase, and raise spikes at the corners. Keep the share that they explain.
+    left = [
+        norm(p.positions(rule.uv) - points) ** 2 @ rule.weights for p in (cubic, full)
+    ]
+    before, after = layout.sum_at_vertices(np.transpose(left)[:, None]).T
+    kept = np.clip(1 - after / np.maximum(before, np.finfo(float).tiny), 0, 1)
+    patches = _blend(cubic.positions(reference.lattice(degree)), full, kept)
+    detail = norm(patches.positions(rule.uv) - cubic.positions(rule.uv))
+    return patches, np.sqrt(2 * detail**2 @ rule.weights)
+
+
+def misfit(patches: Patches, surface: SmoothSurface) -> Array:
+    """Return the patches' distance from the surface, at points of equal weight.
+
+    The shape is (n_patches, n_points).
+    """
+    uv = reference.lattice(5)[reference.lattice_triangles(5)].mean(axis=1)
+    return np.abs(_heights(patches, surface, uv)[1])
+
+
+def folded(patches: Patches) -> Array:
+    """Tell which patches fail to be a graph over their corners' flat triangle."""
+    a, b, c = patches.positions(reference.lattice(1)).transpose(1, 0, 2)
+    flat = cross(b - a, c - a)[:, None]
+    normals = patches.sample(reference.lattice(2 * patches.degree))[1]
+    return ~(dot(normals, flat).min(axis=1) > 0.1 * dot(flat, flat)[:, 0])
+
+
+def unfold(patches: Patches, layout: Mesh) -> Patches:
+    """Draw folded patches towards their flat triangles until none is folded."""
+    result, kept = patches, np.ones(len(layout.rr))
+    while (corners := layout.tris[folded(result)]).size and kept[corners].any():
+        kept[corners] = np.maximum(kept[corners] - 0.25, 0)
+        result = _blend(flat_nodes(layout, patches.degree), patches, kept)
+    return result

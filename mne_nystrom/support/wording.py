@@ -1,0 +1,38 @@
+"""Name an option in a message as its reader would type it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+#: Turns a keyword and its value, or ``...`` for any value, into text.
+Spelling = Callable[[str, object], str]
+
+
+def _in_python(keyword: str, value: object) -> str:
+    if value is ...:
+        return keyword
+    return f'{keyword}="{value}"' if isinstance(value, str) else f"{keyword}={value!r}"
+
+
+_SPELLING: ContextVar[Spelling] = ContextVar("spelling", default=_in_python)
+
+
+def option(keyword: str, value: object = ...) -> str:
+    """Return ``eeg=False`` for a caller in Python, or what `spelled` makes of it."""
+    return _SPELLING.get()(keyword, value)
+
+
+@contextmanager
+def spelled(spelling: Spelling) -> Iterator[None]:
+    """Let this thread's messages name options by `spelling`."""
+    token = _SPELLING.set(spelling)
+    try:
+        yield
+    finally:
+        _SPELLING.reset(token)
+
+
+def list_names(names: Sequence[str], limit: int = 8) -> str:
+    """Join names for a message, cutting a long list short."""
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + more
