@@ -10,11 +10,11 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import Transform, apply_trans, invert_transform
 
-from .adapter.bem_model import METRES, choose_unit
 from .adapter.info_trans_src import load_info, load_src, load_trans
 from .adapter.solution import NystromSolution
 from .adapter.source_space import active_positions
 from .adapter.surface_input import gather
+from .adapter.units import AmbiguousUnit, in_metres
 from .anatomy.nesting import inspect_layers
 from .meshes.mesh import Mesh
 from .meshes.section import section
@@ -60,7 +60,7 @@ def plot_head_model(
     info: Any = None,
     trans: Any = None,
     src: Any = None,
-    unit: str = "auto",
+    unit: str | float = "auto",
     at: Sequence[float] | None = None,
     patches: bool = True,
     show: bool = True,
@@ -122,18 +122,20 @@ def plot_head_model(
     return fig
 
 
-def _inspect(bem: Any, unit: str, patches: bool) -> _Scene:
+def _inspect(bem: Any, unit: str | float, patches: bool) -> _Scene:
     if isinstance(bem, NystromSolution):
         spaces = bem._formulation.layers.spaces if patches else ()
         return _Scene(list(bem._head.meshes), [s.patches.tessellate(8) for s in spaces])
     given = gather(bem)
     if unit == "auto" and all(surface.from_mne for surface in given):
         unit = "m"
-    found = choose_unit(given, unit)
-    layers = inspect_layers([each.scaled(METRES[found or "mm"]).mesh for each in given])
-    scene = _Scene([layer.mesh for layer in layers])
-    if found is None:
-        scene.remarks.append("The unit is ambiguous; the numbers are drawn as mm.")
+    try:
+        given, remarks = in_metres(given, unit), []
+    except AmbiguousUnit:
+        given = in_metres(given, "mm")
+        remarks = ["The unit is ambiguous; the numbers are drawn as mm."]
+    layers = inspect_layers([each.mesh for each in given])
+    scene = _Scene([layer.mesh for layer in layers], remarks=remarks)
     faults = [(layer.mesh.name, fault) for layer in layers for fault in layer.faults]
     scene.remarks += [fault.describe(name) for name, fault in faults]
     scene.points["small folds"] = np.vstack([layer.folds for layer in layers])

@@ -3,26 +3,21 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mne.utils import logger, verbose, warn
+from mne.utils import logger, verbose
 
 from ..meshes.bem_dicts import to_mne_surfaces
 from ..meshes.tidy import width
 from .bem_surfaces import assemble_shells
-from .surface_input import InputSurface, gather
-
-METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
-# From a newborn's inner skull to a scalp with its neck. Units differ by more than
-# this range spans, so at most one of them fits.
-_HUMAN_WIDTHS = (0.075, 0.32)
-_CONDUCTIVITY = {1: (0.3,), 3: (0.3, 0.006, 0.3), 4: (0.3, 1.79, 0.006, 0.3)}
+from .surface_input import Surfaces, gather
+from .units import default_conductivity, in_metres
 
 
 @verbose
 def make_head_model(
-    surfaces: Any,
+    surfaces: Surfaces,
     conductivity: float | Sequence[float] | None = None,
     *,
-    unit: str = "auto",
+    unit: str | float = "auto",
     verbose: bool | str | int | None = None,
 ) -> list[dict[str, Any]]:
     """Make BEM surfaces from mesh files or arrays, repaired and checked.
@@ -66,49 +61,13 @@ def make_head_model(
     The innermost surface gets MNE's id 1. From the outside in, the others get 4,
     3 and 2, and any further ones 2 as well.
     """
-    given = gather(surfaces)
-    found = choose_unit(given, unit)
-    if found is None:
-        raise ValueError(
-            f"The unit is ambiguous: the head is {_width(given):.3g} units wide, which "
-            'is no human size in m, cm or mm. Pass unit="m", "cm" or "mm".'
-        )
-    if conductivity is None and all(surface.sigma is None for surface in given):
-        conductivity = _CONDUCTIVITY.get(len(given))
-        if conductivity is None:
-            raise ValueError(
-                f"There is no default conductivity for {len(given)} layers. Pass "
-                "conductivity=, inner to outer."
-            )
-    head = assemble_shells([each.scaled(METRES[found]) for each in given], conductivity)
+    given = in_metres(gather(surfaces), unit)
+    if conductivity is None:
+        conductivity = default_conductivity(given)
+    head = assemble_shells(given, conductivity)
     for mesh, sigma in zip(head.meshes, head.conductivity, strict=True):
         logger.info(
             f"    {mesh.name}: {len(mesh.tris)} triangles, {width(mesh) * 1e3:.1f} mm "
             f"wide, {sigma:g} S/m inside"
         )
     return to_mne_surfaces(head.meshes, head.conductivity)
-
-
-def choose_unit(given: Sequence[InputSurface], unit: str) -> str | None:
-    """Return the unit asked for, or for "auto" the one that gives a human size."""
-    if unit not in ("auto", *METRES):
-        raise ValueError(f'unit must be "auto", "m", "cm" or "mm", got {unit!r}.')
-    if unit != "auto":
-        return unit
-    size = _width(given)
-    if size == 0:
-        return "m"  # the checks have more to say about such a surface
-    low, high = _HUMAN_WIDTHS
-    found = next((name for name in METRES if low <= size * METRES[name] <= high), None)
-    if found == "cm":
-        warn(
-            f"The head is {size:.3g} units wide and is taken for a human's in cm, but "
-            'a rodent\'s in mm is as wide. Pass unit="cm" or unit="mm" to settle it.'
-        )
-    elif found:
-        logger.info(f"The head is {size:.3g} units wide, so its unit is {found}")
-    return found
-
-
-def _width(given: Sequence[InputSurface]) -> float:
-    return max(width(surface.mesh) for surface in given)

@@ -4,14 +4,21 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from numpy.typing import ArrayLike
 
 from ..meshes.mesh import Mesh
 from ..readers import read_mesh
+
+# A file, a pair (rr, tris), or one of MNE's dictionaries; a ConductorModel is one.
+Surface: TypeAlias = (
+    str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | Mapping[str, Any]
+)
+Surfaces: TypeAlias = Surface | Iterable[Surface]
 
 MAX_TRIANGLES = 2_000_000
 _BEM_SUFFIXES = (".fif", ".fif.gz", ".h5")
@@ -44,7 +51,7 @@ class InputSurface:
         return replace(self, mesh=Mesh(self.mesh.rr * factor, self.mesh.tris))
 
 
-def gather(surfaces: Any) -> list[InputSurface]:
+def gather(surfaces: Surfaces) -> list[InputSurface]:
     """Read one surface, a list of them, a BEM file or a ConductorModel."""
     if isinstance(surfaces, Mapping) and surfaces.get("is_sphere"):
         raise ValueError(
@@ -54,18 +61,17 @@ def gather(surfaces: Any) -> list[InputSurface]:
         )
     if isinstance(surfaces, mne.SourceSpaces):
         raise TypeError("The head is a SourceSpaces. Check the order: src, then bem.")
+    items: object = surfaces
     if isinstance(surfaces, Mapping):
-        surfaces = surfaces.get("surfs", [surfaces])
+        items = surfaces.get("surfs", [surfaces])
     elif isinstance(surfaces, str | os.PathLike) or _is_pair(surfaces):
-        surfaces = [surfaces]
-    if not isinstance(surfaces, Iterable):
+        items = [surfaces]
+    if not isinstance(items, Iterable):
         raise TypeError(
             "The head must be a path, a list of surfaces or a ConductorModel, got "
             f"{type(surfaces).__name__}."
         )
-    given = [
-        each for k, item in enumerate(surfaces) for each in _read(item, f"item {k}")
-    ]
+    given = [each for k, item in enumerate(items) for each in _read(item, f"item {k}")]
     if not given:
         raise ValueError("No surfaces were given; a head needs at least one.")
     return given
