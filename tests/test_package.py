@@ -38,6 +38,8 @@ def test_private_names_of_mne_stand_in_one_file():
                 names = [alias.name for alias in node.names]
             elif isinstance(node, ast.Attribute):
                 names = [ast.unparse(node)]
+            elif isinstance(node, ast.Constant):
+                names = [str(node.value)]
             if any(
                 n.startswith("mne.") and "._" in n.replace(".__", "") for n in names
             ):

@@ -5,15 +5,27 @@ from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import mne
 import numpy as np
 
-from .mne_private import ensure_src, get_trans
+from ..support.arrays import Array
+from ..support.errors import InputError
+from .mne_private import get_trans
+
+FilePath: TypeAlias = str | os.PathLike[str]
+InfoLike: TypeAlias = mne.Info | FilePath
+#: A string may also be "fsaverage", and None is the identity.
+TransLike: TypeAlias = mne.Transform | FilePath | None
+SourcesLike: TypeAlias = mne.SourceSpaces | FilePath
+CovarianceLike: TypeAlias = mne.Covariance | FilePath
+ForwardLike: TypeAlias = mne.Forward | FilePath
+
+_Read = TypeVar("_Read")
 
 
-def read_as(role: str, path: Any, reader: Callable[[Any], Any]) -> Any:
+def read_as(role: str, path: Path, reader: Callable[[Path], _Read]) -> _Read:
     """Name the file, which MNE's errors about a damaged or mistaken one often omit."""
     try:
         return reader(path)
@@ -22,10 +34,10 @@ def read_as(role: str, path: Any, reader: Callable[[Any], Any]) -> Any:
     except Exception as error:
         worded = isinstance(error, ValueError | TypeError | RuntimeError | OSError)
         cause = str(error) if worded else repr(error)
-        raise ValueError(f"Cannot use {path} as {role}: {cause}") from error
+        raise InputError(f"Cannot use {path} as {role}: {cause}") from error
 
 
-def load_info(info: Any) -> tuple[mne.Info, str]:
+def load_info(info: InfoLike) -> tuple[mne.Info, str]:
     """Return the measurement info, and how a Forward records its origin."""
     if isinstance(info, mne.Info):
         return info, "instance of Info"
@@ -39,21 +51,25 @@ def load_info(info: Any) -> tuple[mne.Info, str]:
     return read_as("info", path, partial(mne.io.read_info, verbose=False)), path.name
 
 
-def load_trans(trans: Any) -> tuple[mne.Transform, Any]:
+def is_rigid(matrix: Array) -> bool:
+    """Tell whether a matrix of shape (4, 4) only turns and shifts."""
+    rotation = matrix[:3, :3]
+    return bool(
+        np.isfinite(matrix).all()
+        and np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-2)
+        and np.linalg.det(rotation) > 0
+        and np.allclose(matrix[3], [0, 0, 0, 1], atol=1e-6)
+    )
+
+
+def load_trans(trans: TransLike) -> tuple[mne.Transform, str | Path]:
     """Return a copy of the MRI-to-head transform, and how a Forward records it."""
     if isinstance(trans, dict) and trans.keys() == {"from", "to", "trans"}:
         # A Forward from an HDF5 file holds its transform as a plain dict.
         trans = mne.Transform(trans["from"], trans["to"], trans["trans"])
     mri_head_t, origin = get_trans(trans)
-    matrix = mri_head_t["trans"]
-    rotation = matrix[:3, :3]
-    if not (
-        np.isfinite(matrix).all()
-        and np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-2)
-        and np.linalg.det(rotation) > 0
-        and np.allclose(matrix[3, :3], 0, atol=1e-6)
-    ):
-        raise ValueError(
+    if not is_rigid(mri_head_t["trans"]):
+        raise InputError(
             "trans must be a finite rotation and translation, the translation in its "
             "last column. To scale a template, scale its surfaces and sources instead "
             "(mne.scale_mri)."
@@ -61,11 +77,16 @@ def load_trans(trans: Any) -> tuple[mne.Transform, Any]:
     return deepcopy(mri_head_t), origin
 
 
-def load_src(src: Any) -> mne.SourceSpaces:
+def load_src(src: SourcesLike) -> mne.SourceSpaces:
     """Return the source spaces, of which there is at least one."""
-    reader = partial(ensure_src, verbose="warning")
-    is_file = isinstance(src, str | os.PathLike) and Path(src).is_file()
-    src = read_as("src", src, reader) if is_file else reader(src)
+    if isinstance(src, str | os.PathLike):
+        if not (path := Path(src).expanduser()).is_file():
+            raise FileNotFoundError(f"The source space file does not exist: {path}")
+        src = read_as("src", path, partial(mne.read_source_spaces, verbose=False))
+    if not isinstance(src, mne.SourceSpaces):
+        raise InputError(
+            f"src must be an mne.SourceSpaces or a path, got {type(src).__name__}."
+        )
     if not len(src):
-        raise ValueError("src holds no source space.")
+        raise InputError("src holds no source space.")
     return src

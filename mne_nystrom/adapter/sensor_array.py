@@ -13,6 +13,7 @@ from mne.utils import logger, warn
 from ..formulations.base import Formulation
 from ..integrals.transfer import Transfer
 from ..support.arrays import Array
+from ..support.wording import option
 from ..support.workers import Workers
 from . import sensor_checks
 from .bem_surfaces import Shells
@@ -67,7 +68,7 @@ def _check_meg(info: mne.Info, coils: Array, ignore_ref: bool) -> None:
             warn(
                 f"The MEG data have compensation grade {grade}, but info has no "
                 "reference channels, so the lead field is uncompensated. Keep those "
-                "channels, or pass ignore_ref=True to accept that."
+                f"channels, or pass {option('ignore_ref', True)} to accept that."
             )
         coils = np.r_[coils, references]
     sensor_checks.require_coil_positions(info, coils)
@@ -84,17 +85,21 @@ def _wanted_channels(
     )
     contacts = pick_contacts(info) if ieeg else none
     if not (coils.size or electrodes.size or contacts.size):
-        hint = " Its intracranial ones need ieeg=True." * bool(pick_contacts(info).size)
+        hint = f" Its intracranial ones need {option('ieeg', True)}."
+        hint *= bool(pick_contacts(info).size)
         raise RuntimeError(
             f"No MEG or EEG channels found in info for meg={meg}, eeg={eeg}.{hint}"
         )
     if electrodes.size and n_layers == 1:
         raise RuntimeError(
             "EEG cannot be computed on a homogeneous (1-layer) head. Use one with "
-            "skull and scalp, or pass eeg=False."
+            f"skull and scalp, or pass {option('eeg', False)}."
         )
     if not ieeg and (count := pick_contacts(info).size):
-        logger.info(f"{count} intracranial channel(s) get no rows without ieeg=True")
+        logger.info(
+            f"{count} intracranial channel(s) get no rows without "
+            + option("ieeg", True)
+        )
     if coils.size:
         _check_meg(info, coils, ignore_ref)
     sensor_checks.require_positions(info, electrodes, "EEG")

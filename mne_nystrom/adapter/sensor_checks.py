@@ -11,7 +11,7 @@ from mne.utils import logger, warn
 from ..meshes.mesh import Mesh
 from ..meshes.smooth import SmoothSurface
 from ..support.arrays import Array, dot, norm, unit
-from ..support.wording import list_names
+from ..support.wording import list_names, option
 
 _SEE = "mne_nystrom.viz.plot_head_model shows the head with its sensors."
 
@@ -55,7 +55,7 @@ def require_coil_positions(info: mne.Info, picks: Array) -> None:
     if transform is None or not np.isfinite(transform["trans"]).all():
         raise ValueError(
             'MEG needs a finite info["dev_head_t"], the device-to-head transform. Set '
-            "it, or pass meg=False."
+            f"it, or pass {option('meg', False)}."
         )
     chs = [info["chs"][k] for k in picks]
     missing = [
@@ -78,7 +78,9 @@ def check_coils(scalp: Mesh, centres: Array, on_inside: str) -> None:
             f'and info["dev_head_t"]. {_SEE}'
         )
         if on_inside == "raise":
-            raise RuntimeError(f"{message} To go on regardless, set on_inside.")
+            raise RuntimeError(
+                f"{message} To go on regardless, set {option('on_inside')}."
+            )
         warn(message)
     if (closest := scalp.closest(centres).distance.min()) > 1:
         warn(
@@ -104,8 +106,8 @@ def check_head_shape(meshes: Sequence[Mesh], info: mne.Info) -> None:
     if median > (0.01 if len(meshes) > 1 else 0.022) * scale:
         warn(
             f"The digitised head points lie a median of {1e3 * median:.1f} mm from the "
-            f"{outermost.name}, and trans=None means that the head and MRI frames are "
-            "one. Pass the coregistration as trans."
+            f"{outermost.name}, and {option('trans', None)} means that the head and "
+            "MRI frames are one. Pass the coregistration as trans."
         )
 
 
@@ -125,8 +127,8 @@ def onto_scalp(
         )
     if median > 0.01 * scale and not has_trans:
         raise ValueError(
-            f"{finding}, and trans=None means that the head and MRI frames are one. "
-            f"Pass the coregistration as trans. {_SEE}"
+            f"{finding}, and {option('trans', None)} means that the head and MRI "
+            f"frames are one. Pass the coregistration as trans. {_SEE}"
         )
     logger.info(finding)
     far = np.argsort(-foot.distance)[: np.count_nonzero(foot.distance > 0.015 * scale)]
