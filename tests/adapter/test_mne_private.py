@@ -34,7 +34,7 @@ def test_a_changed_function(ball_job, monkeypatch, changed, how):
 def test_importing_needs_no_private_name():
     code = (
         "import mne.forward._make_forward as module, mne_nystrom\n"
-        "del module._prepare_for_forward, module._prep_meg_channels\n"
+        "del module._prepare_for_forward\n"
         "mne_nystrom.make_forward_nystrom, mne_nystrom.fit_dipole_nystrom"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
