@@ -1,16 +1,23 @@
 """The one way in which this package compiles a function."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+
+from .interrupts import held_interrupts
+from .kernel_cache import KernelCache
 
 _OPTIONS: dict[str, Any] = dict(nogil=True, fastmath=True, error_model="numpy")
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, without the GIL, and keep the result on disk."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the package's nor the user's folder is writable
-        return numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    if compiled is function:  # NUMBA_DISABLE_JIT
+        return function
+    with suppress(RuntimeError, OSError):  # no folder is writable
+        compiled._cache = KernelCache(function, _OPTIONS)
+    compiled.compile = held_interrupts()(compiled.compile)
+    return compiled

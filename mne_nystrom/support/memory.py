@@ -8,9 +8,21 @@ import psutil
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
-# The limit's file, the usage's, and the page cache that the kernel would give back.
-_V2 = "memory.max", "memory.current", "inactive_file"
-_V1 = "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"
+# The limit's file, the usage's, and what marks the counts that include subgroups.
+_V2 = "memory.max", "memory.current", ""
+_V1 = "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"
+
+
+def _reclaimable(folder: Path, prefix: str) -> int:
+    """Return the bytes of cache that the kernel gives back before it kills anything.
+
+    A file that was read twice is "active", and goes as well. Shared memory and tmpfs
+    are on neither list of files, and do not go.
+    """
+    words = (folder / "memory.stat").read_text().split()
+    counts = dict(zip(words[::2], words[1::2], strict=False))
+    names = "inactive_file", "active_file", "slab_reclaimable"
+    return sum(int(counts.get(prefix + name, 0)) for name in names)
 
 
 def _container_room() -> Iterator[int]:
@@ -24,17 +36,15 @@ def _container_room() -> Iterator[int]:
         if controllers and "memory" not in controllers.split(","):
             continue
         root = _CGROUPS / "memory" if controllers else _CGROUPS
-        limit, usage, cache = _V1 if controllers else _V2
+        limit, usage, prefix = _V1 if controllers else _V2
         own = Path(group.lstrip("/"))
         for folder in (root / part for part in (own, *own.parents)):
             with suppress(OSError, ValueError):  # no such group here, or no limit
-                room = int((folder / limit).read_text()) - int(
-                    (folder / usage).read_text()
-                )
+                allowed = int((folder / limit).read_text())
+                used = int((folder / usage).read_text())
                 with suppress(OSError, ValueError):
-                    words = (folder / "memory.stat").read_text().split()
-                    room += int(words[words.index(cache) + 1])
-                yield room
+                    used -= _reclaimable(folder, prefix)
+                yield allowed - max(used, 0)
 
 
 def free_memory() -> int:
