@@ -138,7 +138,7 @@ def _inspect(bem: Any, unit: str | float, patches: bool) -> _Scene:
     scene = _Scene([layer.mesh for layer in layers], remarks=remarks)
     faults = [(layer.mesh.name, fault) for layer in layers for fault in layer.faults]
     scene.remarks += [fault.describe(name) for name, fault in faults]
-    scene.points["small folds"] = np.vstack([layer.folds for layer in layers])
+    scene.points["small folds"] = np.vstack([layer.surface.folds for layer in layers])
     if faults:
         scene.points["faults"] = np.vstack([fault.places for _, fault in faults])
     elif patches:

@@ -71,7 +71,7 @@ def test_slices_pass_through_the_fault():
 @pytest.mark.parametrize(
     ("surface", "remark"),
     [
-        ((RR * 80, TRIS[1:]), "hole"),
+        ((RR * 80, TRIS[RR[TRIS, 2].min(axis=1) > -0.9]), "hole"),
         ((np.r_[[[np.nan] * 3], RR[1:] * 80], TRIS), "non-finite"),
         ((RR * np.nan, TRIS), "non-finite"),
         ((RR * 0, TRIS), "no volume|zero-area"),

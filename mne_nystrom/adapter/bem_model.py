@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from mne.utils import logger, verbose
 
 from ..meshes.bem_dicts import to_mne_surfaces
@@ -18,6 +19,7 @@ def make_head_model(
     conductivity: float | Sequence[float] | None = None,
     *,
     unit: str | float = "auto",
+    repair: bool = False,
     verbose: bool | str | int | None = None,
 ) -> list[dict[str, Any]]:
     """Make BEM surfaces from mesh files or arrays, repaired and checked.
@@ -37,6 +39,10 @@ def make_head_model(
     unit : "auto" | "m" | "cm" | "mm"
         The unit of the coordinates. ``"auto"`` takes the one in which the head has
         a human size, and raises if there is none. State it for an animal.
+    repair : bool
+        Whether to mend surfaces that cross each other or themselves, holes and open
+        necks, stray pieces, and non-manifold edges and vertices. Surfaces change
+        only near a fault, and a warning for each says where and how far.
     verbose : bool | str | int | None
         How much to log; see :func:`mne.verbose`.
 
@@ -54,17 +60,21 @@ def make_head_model(
 
     Notes
     -----
-    Coordinates are scaled but never moved: their frame becomes what MNE calls the
-    MRI frame. Winding, repeated and unused vertices, and repeated and zero-area
-    triangles are repaired, with a line in the log.
+    The head is scaled but never shifted: its frame becomes what MNE calls the MRI
+    frame. Winding, repeated and unused vertices, and repeated and zero-area
+    triangles are tidied, with a line in the log. Blemishes are mended with a warning:
+    a hole no wider than two edges, and surfaces that come too close to be solved,
+    which move by at most 0.5 mm. :doc:`/troubleshooting-surfaces` has the details.
 
     The innermost surface gets MNE's id 1. From the outside in, the others get 4,
     3 and 2, and any further ones 2 as well.
     """
+    if not isinstance(repair, bool | np.bool_):
+        raise TypeError(f"repair must be True or False, got {repair!r}.")
     given = in_metres(gather(surfaces), unit)
     if conductivity is None:
         conductivity = default_conductivity(given)
-    head = assemble_shells(given, conductivity)
+    head = assemble_shells(given, conductivity, repair=repair)
     for mesh, sigma in zip(head.meshes, head.conductivity, strict=True):
         logger.info(
             f"    {mesh.name}: {len(mesh.tris)} triangles, {width(mesh) * 1e3:.1f} mm "

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from mne.utils import logger, warn
+from numpy.typing import ArrayLike
 
-from ..anatomy.nesting import Layer, inspect_layers
+from ..anatomy.nesting import Layer
 from ..meshes.mesh import Mesh
+from ..support.wording import option
 from ..support.workers import SERIAL, Workers
-from .surface_input import InputSurface, gather
+from .conductivity import warn_of_wrong_unit
+from .mended_layers import mended_layers
+from .surface_input import InputSurface, Surfaces, gather
 
 
 @dataclass(frozen=True)
@@ -22,9 +25,9 @@ class Shells:
 
 
 def load_shells(
-    bem: Any, conductivity: Any = None, workers: Workers = SERIAL
+    bem: Surfaces, conductivity: ArrayLike | None = None, workers: Workers = SERIAL
 ) -> Shells:
-    """Read, repair, order and check the surfaces of a BEM.
+    """Read, order and check the surfaces of a BEM, and mend their blemishes.
 
     Parameters
     ----------
@@ -51,20 +54,29 @@ def load_shells(
 
 
 def assemble_shells(
-    given: Sequence[InputSurface], conductivity: Any, workers: Workers = SERIAL
+    given: Sequence[InputSurface],
+    conductivity: ArrayLike | None,
+    workers: Workers = SERIAL,
+    *,
+    repair: bool = False,
 ) -> Shells:
-    """Make a head of surfaces in metres, logging repairs and raising on faults."""
+    """Make a head of surfaces in metres, warning of changes and raising on faults.
+
+    Blemishes are always mended, and other faults with `repair`.
+    """
+    values = None
     if conductivity is not None:
-        conductivity = check_conductivity(conductivity, len(given))
-    layers = inspect_layers([surface.mesh for surface in given], workers)
+        values = check_conductivity(conductivity, len(given))
+    layers = mended_layers(given, workers, repair=repair)
     ordered = [given[layer.index] for layer in layers]
+    _refuse_faults(layers, ordered, repair)
+    values = values or _own_conductivity(ordered)
     _report(layers, ordered)
-    if conductivity is None:
-        conductivity = _own_conductivity(ordered)
-    return Shells(tuple(layer.mesh for layer in layers), conductivity)
+    warn_of_wrong_unit(values)
+    return Shells(tuple(layer.mesh for layer in layers), values)
 
 
-def check_conductivity(conductivity: Any, n_layers: int) -> tuple[float, ...]:
+def check_conductivity(conductivity: ArrayLike, n_layers: int) -> tuple[float, ...]:
     """Return one finite, positive number for each layer, or raise."""
     try:
         values = np.atleast_1d(conductivity)
@@ -84,34 +96,54 @@ def check_conductivity(conductivity: Any, n_layers: int) -> tuple[float, ...]:
     return tuple(float(value) for value in values)
 
 
+def _refuse_faults(
+    layers: Sequence[Layer], ordered: Sequence[InputSurface], repair: bool
+) -> None:
+    lines = [
+        f"{fault.describe(f'{layer.mesh.name} ({surface.origin})')} {fault.remedy}"
+        for layer, surface in zip(layers, ordered, strict=True)
+        for fault in layer.faults
+    ]
+    if not lines:
+        return
+    curable = [fault.curable for layer in layers for fault in layer.faults]
+    if repair:
+        lines.append("The repair cannot mend this head.")
+    elif all(curable):
+        lines.append(
+            f"To have this mended, pass {option('repair', True)} (in Python, to "
+            "mne_nystrom.make_head_model)."
+        )
+    lines.append(
+        "To see this, pass the same surfaces to mne_nystrom.viz.plot_head_model."
+    )
+    raise ValueError("\n".join(lines))
+
+
 def _report(layers: Sequence[Layer], ordered: Sequence[InputSurface]) -> None:
-    complaints = []
-    for layer, surface in zip(layers, ordered, strict=True):
-        name = layer.mesh.name
-        if layer.repairs:
-            logger.info(f"Tidied the {name}: {', '.join(layer.repairs)}")
-        if len(layer.folds) and not layer.faults:
+    for layer, given in zip(layers, ordered, strict=True):
+        name, surface = layer.mesh.name, layer.surface
+        if surface.tidied:
+            logger.info(f"Tidied the {name}: {', '.join(surface.tidied)}")
+        if len(surface.folds):
             logger.info(
-                f"The {name} has {len(layer.folds)} small fold(s), which the fit "
+                f"The {name} has {len(surface.folds)} small fold(s), which the fit "
                 "smooths over"
             )
-        complaints += [
-            f"{fault.describe(f'{name} ({surface.origin})')} {fault.remedy}"
-            for fault in layer.faults
-        ]
-    if complaints:
-        hint = "To see this, pass the same surfaces to mne_nystrom.viz.plot_head_model."
-        raise ValueError("\n".join([*complaints, hint]))
+        if surface.changes:
+            warn(surface.describe_changes(f"{name} ({given.origin})"))
 
 
 def _own_conductivity(ordered: Sequence[InputSurface]) -> tuple[float, ...]:
+    sigmas = []
     for surface in ordered:
         if surface.sigma is None:
             raise ValueError(
                 f'Surface {surface.origin} has no conductivity ("sigma"). Pass '
                 "conductivity=, inner to outer."
             )
-    values = check_conductivity([surface.sigma for surface in ordered], len(ordered))
+        sigmas.append(surface.sigma)
+    values = check_conductivity(sigmas, len(ordered))
     ids = np.array([surface.id or 0 for surface in ordered])
     by_id = tuple(values[k] for k in np.argsort(ids, kind="stable"))
     if ids.min() > 0 and by_id != values:

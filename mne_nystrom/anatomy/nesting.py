@@ -1,75 +1,129 @@
 """From loose meshes to the nested, named layers of a head, or to its faults."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from ..meshes.crossings import find_crossings
-from ..meshes.faults import Fault
-from ..meshes.folds import find_folds
+from ..meshes.faults import Change, Fault, millimetres
+from ..meshes.mending import Mended, check_folds, mend, moves
 from ..meshes.mesh import Mesh
-from ..meshes.tidy import Tidied, tidy, width
+from ..meshes.tidy import width
 from ..meshes.topology import label_groups, one_of_each
 from ..support.arrays import Array, dot, norm
 from ..support.workers import SERIAL, Workers
+from .gaps import wrong_share
+from .parting import open_narrows, part_crossings
 
 # In metres. No head lies outside these, while one in the wrong unit mostly does.
 _WIDTHS = (1e-3, 1.0)
 # Units differ tenfold at least, and neighbouring layers by far less than this.
 _MAX_STEP = 5.0
+# With more of it on the wrong side, it is unclear which of two surfaces is the inner.
+_MAX_WRONG = 1 / 3
+_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """One surface of a head, after repair and inspection.
+    """One surface of a head, after mending and inspection.
 
     Attributes
     ----------
-    mesh : Mesh
-        The repaired surface, named after its place in the head.
+    surface : Mended
+        The surface, named after its place in the head, and what was done to it.
     index : int
         Where it stood in the input.
-    repairs : list of str
-        What was done to it.
-    folds : array, shape (n_folds, 3)
-        Where it has harmless folds.
     faults : list of Fault
         What is wrong with it, or between it and the next one out.
     """
 
-    mesh: Mesh
+    surface: Mended
     index: int
-    repairs: list[str]
-    folds: Array
     faults: list[Fault]
 
+    @property
+    def mesh(self) -> Mesh:
+        """The mended surface."""
+        return self.surface.mesh
 
-def inspect_layers(meshes: Sequence[Mesh], workers: Workers = SERIAL) -> list[Layer]:
-    """Repair, name and check meshes in any order, and return them inner to outer."""
-    repaired, checked = zip(*workers.map(_inspect, meshes, ""), strict=True)
+
+def inspect_layers(
+    meshes: Sequence[Mesh], workers: Workers = SERIAL, repair: bool = False
+) -> list[Layer]:
+    """Mend, name and check meshes in any order, and return them inner to outer.
+
+    Small holes are always closed. With `repair`, so is every other fault mended that
+    can be.
+    """
+    mended = list(workers.map(lambda mesh: mend(mesh, repair), meshes, ""))
     # A broken surface has no volume to go by.
-    broken = any(each.faults for each in repaired)
-    sizes = [width(each.mesh) if broken else each.mesh.volume for each in repaired]
+    solid = all(each.solid for each in mended)
+    sizes = [each.mesh.volume if solid else width(each.mesh) for each in mended]
     order = sorted(range(len(meshes)), key=sizes.__getitem__)
-    layers = []
-    for index, name in zip(order, _names(len(order)), strict=True):
-        (mesh, repairs, _), (folds, faults) = repaired[index], checked[index]
-        mesh = Mesh(mesh.rr, mesh.tris, name)
-        layers.append(Layer(mesh, index, repairs, folds, _size_faults(mesh) + faults))
+    surfaces = [
+        replace(mended[index], mesh=_named(mended[index].mesh, name))
+        for index, name in zip(order, _names(len(order)), strict=True)
+    ]
+    layers = given = _judge(surfaces, order)
+    for _ in range(_ROUNDS * repair):
+        faults = [fault for layer in layers for fault in layer.faults]
+        if not faults:
+            return layers
+        if any(layer.surface.faults for layer in layers):
+            break
+        if not all(fault.curable for fault in faults):
+            break
+        parted = part_crossings([layer.mesh for layer in layers])
+        layers = _moved(given, parted, "where surfaces crossed", repair)
+    return given if any(layer.faults for layer in layers) else layers
+
+
+def widen_gaps(layers: Sequence[Layer], *, keep_innermost: bool) -> list[Layer]:
+    """Part sound layers a little where they nearly touch, unless that makes a fault."""
+    meshes = [layer.mesh for layer in layers]
+    opened = open_narrows(meshes, keep_innermost=keep_innermost)
+    result = _moved(layers, opened, "where surfaces nearly touched", repair=False)
+    return list(layers) if any(layer.faults for layer in result) else result
+
+
+def _named(mesh: Mesh, name: str) -> Mesh:
+    named = Mesh(mesh.rr, mesh.tris, name)
+    # The checks have filled its caches, which are most of their cost.
+    vars(named).update(vars(mesh) | vars(named))
+    return named
+
+
+def _judge(surfaces: Sequence[Mended], order: Sequence[int]) -> list[Layer]:
+    layers = [
+        Layer(surface, index, _size_faults(surface.mesh) + surface.faults)
+        for surface, index in zip(surfaces, order, strict=True)
+    ]
     for inner, outer in pairwise(layers):
-        if not (repaired[inner.index].faults or repaired[outer.index].faults):
+        if inner.surface.solid and outer.surface.solid:
             inner.faults.extend(_pair_faults(inner.mesh, outer.mesh))
     return layers
 
 
-def _inspect(mesh: Mesh) -> tuple[Tidied, tuple[Array, list[Fault]]]:
-    """Return the mesh repaired, and its harmless folds and its faults."""
-    repaired = tidy(mesh)
-    if repaired.faults:
-        return repaired, (repaired.mesh.rr[:0], repaired.faults)
-    return repaired, find_folds(repaired.mesh)
+def _moved(
+    layers: Sequence[Layer], meshes: Sequence[Mesh], where: str, repair: bool
+) -> list[Layer]:
+    """Give layers the vertices of `meshes`, record that, and check them again."""
+    surfaces = []
+    for layer, mesh in zip(layers, meshes, strict=True):
+        surface = layer.surface
+        if mesh is not layer.mesh:
+            distance, places = moves(layer.mesh, mesh)
+            heights = dot(mesh.rr - layer.mesh.rr, layer.mesh.vertex_normals)
+            reaches = {"outward": heights.max(), "inward": -heights.min()}
+            ways = " and ".join(way for way, x in reaches.items() if x > distance / 10)
+            action = f"moved it {ways} by up to {millimetres(distance)} {where}"
+            changes = [*surface.changes, Change(action, places)]
+            surface = check_folds(replace(surface, mesh=mesh, changes=changes), repair)
+        surfaces.append(surface)
+    return _judge(surfaces, [layer.index for layer in layers])
 
 
 def _names(count: int) -> list[str]:
@@ -105,11 +159,17 @@ def _pair_faults(inner: Mesh, outer: Mesh) -> list[Fault]:
     if len(pairs):
         tris = inner.tris[pairs[:, 0]]
         group = label_groups(len(inner.rr), tris[:, :2], tris[:, 1:])[tris[:, 0]]
+        problem = f"crosses or touches the {outer.name}"
+        places = points[one_of_each(group)]
+        if (share := wrong_share(inner, outer)) <= _MAX_WRONG:
+            remedy = "Move one of them there, so that a gap remains."
+            return [Fault(problem, remedy, places, curable=True)]
         return [
             Fault(
-                f"crosses or touches the {outer.name}",
-                "Move one of them there, so that a gap remains.",
-                points[one_of_each(group)],
+                f"{problem}, with {share:.0%} of one on the other's wrong side",
+                "That is too much to mend. Check that they are different surfaces of "
+                "one head, in one coordinate frame.",
+                places,
             )
         ]
     # Surfaces that do not meet lie wholly inside or outside one another.

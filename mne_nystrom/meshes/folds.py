@@ -46,6 +46,7 @@ def find_folds(mesh: Mesh) -> tuple[Array, list[Fault]]:
         "intersects itself, beyond a few small folds",
         "Smooth or remesh it there.",
         points[samples[~small]],
+        curable=True,
     )
     return points[samples[small]], [fault]
 

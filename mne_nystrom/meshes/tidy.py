@@ -41,7 +41,7 @@ def tidy(mesh: Mesh) -> Tidied:
     rr, tris = mesh.rr, mesh.tris
     finite = np.isfinite(rr).all(axis=1).take(tris)
     if not finite.all():
-        rest = _compact(rr, tris[finite.all(axis=1)])
+        rest = compact(rr, tris[finite.all(axis=1)])
         return Tidied(rest, [], [_non_finite(rr, tris, finite)])
 
     tally = Counter({"dropped {} unused vertices": int((~_used(rr, tris)).sum())})
@@ -61,7 +61,7 @@ def tidy(mesh: Mesh) -> Tidied:
             break
         sides, flat = better, _flat(rr, better.tris, tiny)
 
-    mended = _compact(rr, sides.tris)
+    mended = compact(rr, sides.tris)
     if len(mended.rr) < len(rr):
         sides = Sides(mended.tris)
     faults = _remaining_faults(mended, sides, flat)
@@ -90,7 +90,8 @@ def _used(rr: Array, tris: Array) -> Array:
     return np.bincount(tris.ravel(), minlength=len(rr)) > 0
 
 
-def _compact(rr: Array, tris: Array) -> Mesh:
+def compact(rr: Array, tris: Array) -> Mesh:
+    """Make a mesh of the vertices that are in use, in their order."""
     used = _used(rr, tris)
     return Mesh(
         np.ascontiguousarray(rr[used], np.float64),

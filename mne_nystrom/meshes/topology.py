@@ -58,10 +58,24 @@ class Sides:
         """Whether exactly two triangles meet at every edge."""
         return bool(np.all(self.sharing == 2))
 
-    @property
+    @cached_property
     def twins(self) -> Array:
-        """The two sides of each edge of a closed surface, shape (2, n_edges)."""
-        return self._by_edge[0].reshape(-1, 2).T
+        """The sides of each edge that has exactly two, shape (2, n_edges)."""
+        order = self._by_edge[0]
+        paired = order if self.closed else order[self.sharing[order] == 2]
+        return paired.reshape(-1, 2).T
+
+    @cached_property
+    def sheets(self) -> Array:
+        """Label triangles alike that `twins` join."""
+        return label_groups(len(self.tris), *self.twins // 3)
+
+    def branches(self) -> list[Array]:
+        """List the sides of each edge that has more than two."""
+        order, edge = self._by_edge
+        crowded = self.sharing[order] > 2
+        starts = np.flatnonzero(np.diff(edge[crowded], prepend=-1))
+        return np.split(order[crowded], starts)[1:]
 
     @cached_property
     def clashing(self) -> Array:
@@ -82,6 +96,7 @@ def topology_faults(rr: Array, sides: Sides) -> list[Fault]:
                 "has a non-manifold vertex, where two sheets meet in a point",
                 "Separate the sheets, or smooth the segmentation and mesh it again.",
                 rr[pinched],
+                curable=True,
             )
         )
     piece = label_groups(len(rr), sides.tris[:, :2], sides.tris[:, 1:])
@@ -92,13 +107,14 @@ def topology_faults(rr: Array, sides: Sides) -> list[Fault]:
                 f"has {piece.max() + 1} separate components, and so stray pieces",
                 "Keep the largest component, or pass each as a surface of its own.",
                 rr[strays],
+                curable=True,
             )
         )
     return faults
 
 
 def misoriented(sides: Sides) -> Array | None:
-    """Tell which triangles of one closed surface are wound unlike the first.
+    """Tell which triangles of one sheet are wound unlike the first.
 
     The result is None for a one-sided surface, which has no consistent winding.
     """
@@ -132,22 +148,27 @@ def _edge_faults(rr: Array, sides: Sides) -> list[Fault]:
             start, end = sides.start[bad], sides.end[bad]
             sample = one_of_each(label_groups(len(rr), start, end)[start])
             places = (rr[start[sample]] + rr[end[sample]]) / 2
-            faults.append(Fault(problem, remedy, places))
+            faults.append(Fault(problem, remedy, places, curable=True))
     return faults
 
 
-def _pinched_vertices(sides: Sides) -> Array:
-    """Find the vertices whose corners make up more than one fan."""
+def label_fans(sides: Sides) -> Array:
+    """Label the corners of a closed surface alike that make a fan around a vertex."""
     first, second = sides.twins
     after_first, after_second = sides.twins + np.where(sides.twins % 3 == 2, -2, 1)
     clash = sides.clashing
-    fan = label_groups(
+    return label_groups(
         sides.start.size,
         np.r_[first, after_first],
         np.r_[
             np.where(clash, second, after_second), np.where(clash, after_second, second)
         ],
     )
+
+
+def _pinched_vertices(sides: Sides) -> Array:
+    """Find the vertices whose corners make up more than one fan."""
+    fan = label_fans(sides)
     hub = np.empty(fan.max() + 1, np.int64)
     hub[fan] = sides.start
     return np.flatnonzero(np.bincount(hub) > 1)

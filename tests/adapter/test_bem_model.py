@@ -14,6 +14,7 @@ from mne_nystrom.adapter.bem_surfaces import check_conductivity, load_shells
 
 RR, TRIS = igl.loop(*igl.icosahedron(), 4)
 RR /= np.linalg.norm(RR, axis=1, keepdims=True)
+OPEN = TRIS[RR[TRIS, 2].min(axis=1) > -0.9]
 TOP = RR[:, 2].argmax()
 FSAVERAGE = Path(mne.__file__).parent / "data" / "fsaverage"
 
@@ -194,7 +195,7 @@ def pressed_through():
 @pytest.mark.parametrize(
     ("inner", "message"),
     [
-        ((RR * 80, TRIS[1:]), r"inner skull \(item 2\) is not closed.*1 place, at \("),
+        ((RR * 80, OPEN), r"inner skull \(item 2\) is not closed.*1 place, at \("),
         (moved_top(86), r"crosses or touches the outer skull \(1 place.* 8[45]\.\d\)"),
         (moved_top(-82), r"intersects itself.* -(79|80)\.\d\) mm"),
         (pressed_through(), "intersects itself"),

@@ -1,0 +1,25 @@
+"""Notice conductivities that no tissue has."""
+
+from collections.abc import Iterable
+
+from mne.utils import warn
+
+# In S/m. CSF, the best conductor in a head, has 1.8, and sea water 5. In mS/m, even
+# the lowest value in use for the brain is above 100.
+_HIGHEST = 10.0
+
+
+def warn_of_wrong_unit(conductivity: Iterable[float]) -> None:
+    """Warn if values that should be in S/m are plainly in mS/m.
+
+    Give all values of a head together: a skull's 6 mS/m alone could be saline.
+    """
+    values = [float(value) for value in conductivity]
+    if max(values, default=0.0) <= _HIGHEST:
+        return
+    listed = ", ".join(f"{value:g}" for value in values)
+    warn(
+        f"The conductivity is ({listed}) S/m, but no tissue conducts better than CSF, "
+        "at 1.8 S/m. Values in mS/m must be divided by 1000, or the potentials come "
+        "out 1000 times too small."
+    )
