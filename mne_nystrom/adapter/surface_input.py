@@ -12,7 +12,7 @@ from mne.io.constants import FIFF
 from numpy.typing import ArrayLike
 
 from ..meshes.mesh import Mesh
-from ..readers import read_mesh
+from ..readers import Stored, read_surfaces
 
 # A file, a pair (rr, tris), or one of MNE's dictionaries; a ConductorModel is one.
 Surface: TypeAlias = (
@@ -38,6 +38,10 @@ class InputSurface:
         Whether it is one of MNE's surfaces, which are meant to be in metres.
     sigma, id : float, int or None
         Its conductivity and MNE's id, if it came with them.
+    unit : str
+        The unit that its file names, if any.
+    why_no_sigma : str
+        Why its file gives no conductivity, if it should.
     """
 
     mesh: Mesh
@@ -45,14 +49,16 @@ class InputSurface:
     from_mne: bool = False
     sigma: float | None = None
     id: int | None = None
+    unit: str = ""
+    why_no_sigma: str = ""
 
     def scaled(self, factor: float) -> "InputSurface":
-        """Return the same surface with its coordinates multiplied."""
-        return replace(self, mesh=Mesh(self.mesh.rr * factor, self.mesh.tris))
+        """Return the same surface in metres, given the length of its unit."""
+        return replace(self, mesh=Mesh(self.mesh.rr * factor, self.mesh.tris), unit="m")
 
 
 def gather(surfaces: Surfaces) -> list[InputSurface]:
-    """Read one surface, a list of them, a BEM file or a ConductorModel."""
+    """Read one surface, a list of them, a file of several or a ConductorModel."""
     if isinstance(surfaces, Mapping) and surfaces.get("is_sphere"):
         raise ValueError(
             "A sphere model has no surfaces to solve on. Pass it to "
@@ -101,11 +107,25 @@ def _read(item: Any, origin: str) -> list[InputSurface]:
     if not path.is_file():
         raise FileNotFoundError(f"There is no surface file {path}.")
     if not path.name.lower().endswith(_BEM_SUFFIXES):
-        return [InputSurface(_as_mesh(*read_mesh(path), path.name), path.name)]
+        found = read_surfaces(path)
+        return [
+            _from_file(each, f"{each.name} of {path.name}" if found[1:] else path.name)
+            for each in found
+        ]
     return [
         _from_dict(surface, f"item {k} of {path.name}")
         for k, surface in enumerate(_read_bem_file(path))
     ]
+
+
+def _from_file(stored: Stored, origin: str) -> InputSurface:
+    return InputSurface(
+        _as_mesh(stored.rr, stored.tris, origin),
+        origin,
+        sigma=stored.sigma,
+        unit=stored.unit,
+        why_no_sigma=stored.why_no_sigma,
+    )
 
 
 def _read_bem_file(path: Path) -> list[dict[str, Any]]:

@@ -1,5 +1,7 @@
 """FreeSurfer's binary surfaces."""
 
+import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,10 @@ from ..support.arrays import Array
 
 _TRIANGLES = b"\xff\xff\xfe"
 _QUADRANGLES = (b"\xff\xff\xff", b"\xff\xff\xfd")
+# After the triangles: the tag "useRealRAS", and its value.
+_IN_SCANNER = b"\0\0\0\2\0\0\0\1"
+# The directions that FreeSurfer's surface frame gives the three axes of any volume.
+_SURFACE_AXES = np.array([[-1, 0, 0], [0, 0, -1], [0, 1, 0]])
 
 
 def is_freesurfer(path: Path) -> bool:
@@ -17,32 +23,68 @@ def is_freesurfer(path: Path) -> bool:
 
 
 def read_freesurfer(path: Path) -> tuple[Array, Array]:
-    """Read the stored coordinates, which is what `mne.read_surface` gives."""
+    """Read coordinates in FreeSurfer's surface frame, which is MNE's MRI frame."""
     from nibabel.freesurfer import read_geometry
 
     if not is_freesurfer(path):
         raise ValueError(f"{path}: this is no FreeSurfer surface.")
-    _check_length(path)
+    footer = _footer(path)
     try:
         rr, tris = read_geometry(path)
     except (ValueError, IndexError) as error:
         raise ValueError(
             f"{path}: the file is truncated or damaged ({error})."
         ) from error
+    if footer.startswith(_IN_SCANNER):
+        rr = _from_scanner(path, rr, footer.decode("latin-1"))
     return rr, tris
 
 
-def _check_length(path: Path) -> None:
-    """Stop before nibabel asks for the memory that a damaged count implies."""
+def _from_scanner(path: Path, rr: Array, footer: str) -> Array:
+    """Undo the position and tilt of the volume that the footer describes."""
+    fields = dict(re.findall(r"(valid|[xyzc]ras)\s*=([^#\n]*)", footer))
+    try:
+        *axes, centre = np.array([fields[f"{k}ras"].split() for k in "xyzc"], float)
+        moved = (rr - centre) @ np.linalg.inv(axes) @ _SURFACE_AXES
+        known = int(fields["valid"]) == 1
+    except (KeyError, ValueError):
+        known = False
+    if not known:
+        message = (
+            "but describes no volume, so they are used as they are. A trans or source "
+            "space made with FreeSurfer's other surfaces will not match them."
+        )
+    elif (shift := np.linalg.norm(moved - rr, axis=1).max(initial=0)) < 1e-3:
+        return rr
+    else:
+        message = (
+            f"and is moved by up to {shift:.1f} mm into FreeSurfer's surface frame, "
+            "which is MNE's MRI frame. To keep the stored coordinates, pass the arrays "
+            "from mne.read_surface."
+        )
+    warnings.warn(
+        f"{path} is in scanner coordinates, {message}", RuntimeWarning, stacklevel=2
+    )
+    return moved if known else rr
+
+
+def _footer(path: Path) -> bytes:
+    """Return what follows the triangles.
+
+    Stop before nibabel asks for the memory that a damaged count implies.
+    """
     with path.open("rb") as file:
         if file.read(3) != _TRIANGLES:
-            return
+            return b""
         file.readline()  # who made the file, and an empty line
         file.readline()
         n_vertices, n_triangles = np.frombuffer(file.read(8).ljust(8), ">u4").tolist()
-        if file.tell() + 12 * (n_vertices + n_triangles) > path.stat().st_size:
+        end = file.tell() + 12 * (n_vertices + n_triangles)
+        if end > path.stat().st_size:
             raise ValueError(
                 f"{path}: {n_vertices} vertices and {n_triangles} triangles are "
                 "announced, but the file is too short; it is truncated or a count is "
                 "wrong."
             )
+        file.seek(end)
+        return file.read()

@@ -4,8 +4,11 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ..support.arrays import Array
-from .library import load, load_polygons
+from .library import load_polygons
+from .ply_binary import read_element
 from .text import Line, Lines, decode
 
 
@@ -20,10 +23,8 @@ def read_ply(path: Path) -> tuple[Array, Array]:
     end = re.search(rb"^end_header[ \t]*\r?\n", data, re.M)
     if end and re.search(rb"^format\s+binary", data[: end.start()], re.M):
         rows = Lines(path, decode(data[: end.end()]))
-        n_faces = _read_header(rows)["face"].header.whole(2)
-        kept = (row.words for row in rows.all if not _is_remark(row))
-        header = "".join(" ".join(words) + "\n" for words in kept)
-        return load(path, header.encode() + data[end.end() :], "ply", n_faces)
+        order = ">" if b"binary_big_endian" in data[: end.start()] else "<"
+        return _read_binary(path, _read_header(rows), data[end.end() :], order)
 
     rows = Lines(path, decode(data))
     elements = _read_header(rows)
@@ -43,6 +44,29 @@ def read_ply(path: Path) -> tuple[Array, Array]:
         row.polygon(_starts(row, face)[corners], len(rr)) for row in blocks["face"]
     ]
     return load_polygons(path, rr, faces)
+
+
+def _read_binary(
+    path: Path, elements: dict[str, _Element], data: bytes, order: str
+) -> tuple[Array, Array]:
+    columns, at = {}, 0
+    for name, element in elements.items():
+        columns[name], at = read_element(*element, data, at, order)
+    if data[at:].strip():
+        raise ValueError(
+            f"{path}: the file goes on beyond the counts that it announces."
+        )
+    vertex, face = elements["vertex"], elements["face"]
+    rr = np.column_stack([columns["vertex"][_position(vertex, k)] for k in "xyz"])
+    faces = columns["face"][_position(face, "vertex_indices", "vertex_index")]
+    if isinstance(faces, np.ndarray) and faces.shape[1:] == (3,):
+        return rr, faces
+    for k, corners in enumerate(faces):
+        if np.size(corners) < 3 or not 0 <= min(corners) <= max(corners) < len(rr):
+            raise ValueError(
+                f"{path}: face {k} needs at least 3 corners from 0 to {len(rr) - 1}."
+            )
+    return load_polygons(path, rr.tolist(), faces)
 
 
 def _is_remark(row: Line) -> bool:

@@ -18,7 +18,12 @@ _MARKS = (
 def decode(data: bytes) -> str:
     """Decode by the byte-order mark; only names and comments can be beyond ASCII."""
     codec = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    return data.decode(codec, errors="replace").replace("\ufeff", "").rstrip("\x1a")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        text = data.decode(codec)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252" if codec == "utf-8" else codec, errors="replace")
+    return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 class Line(NamedTuple):

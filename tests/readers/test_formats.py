@@ -1,4 +1,5 @@
 import codecs
+import struct
 import sys
 
 import igl
@@ -50,6 +51,15 @@ INDEXED = {
     ],
     "mne.tri": [f"{N}", *table(RR), f"{M}", *table(TRIS + 1)],
     "numbered.tri": [f"{N}", *numbered(table(RR)), f"{M}", *numbered(table(TRIS + 1))],
+    "a.bnd": [
+        f"NumberPositions= {N}",
+        "UnitPosition mm",
+        "Positions",
+        *table(RR),
+        f"NumberPolygons={M}",
+        "Polygons",
+        *table(TRIS),
+    ],
     "a.obj": ["# Müller", "o head", *table(RR, "v "), *table(TRIS + 1, "f ")],
     "a.off": ["OFF", f"{N} {M} 0", *table(RR), *table(TRIS, "3 ")],
     "a.ply": [*PLY_HEADER, *table(RR, "7 "), *table(TRIS, "3 ", " 255")],
@@ -210,11 +220,46 @@ def test_gifti_in_scanner_space_warns(tmp_path):
 
 
 def test_unknown_format_lists_the_known(tmp_path):
-    with pytest.raises(ValueError, match=r"a\.vtk: unknown format.*\.obj"):
-        read_mesh(write(tmp_path / "a.vtk", ["POINTS"]))
+    with pytest.raises(
+        ValueError, match=r"a\.xyz: unknown format.*\.obj.*\(rr, tris\)"
+    ):
+        read_mesh(write(tmp_path / "a.xyz", ["POINTS"]))
 
 
 def test_missing_trimesh_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "trimesh", None)
     with pytest.raises(ImportError, match=r"mne-nystrom\[mesh\]"):
         read_mesh(write(tmp_path / "a.off", TEXTS["a.off"]))
+
+
+@pytest.mark.parametrize("order, name", [("<", "little"), (">", "big")])
+def test_binary_ply_with_mixed_polygons(tmp_path, order, name):
+    # As many bytes as if all were quadrangles, like the first.
+    faces = [[0, 1, 2, 3], [4, 5, 6], [7, 8, 9, 10, 11]]
+    header = [line.replace(f"face {M}", "face 3") for line in PLY_HEADER]
+    lines = [*table(RR, "7 "), *(f"{len(f)} {' '.join(map(str, f))} 9" for f in faces)]
+    expected = read_mesh(write(tmp_path / "text.ply", header + lines))
+    data = "\n".join([*header, ""]).replace("ascii", f"binary_{name}_endian").encode()
+    data += b"".join(struct.pack(f"{order}B3d", 7, *row) for row in RR)
+    data += b"".join(struct.pack(f"{order}B{len(f)}iB", len(f), *f, 9) for f in faces)
+    (tmp_path / "a.ply").write_bytes(data)
+    rr, tris = read_mesh(tmp_path / "a.ply")
+    assert len(tris) == 6
+    np.testing.assert_array_equal(rr[tris], expected[0][expected[1]])
+
+
+@pytest.mark.filterwarnings("ignore:Unknown extension code")
+@pytest.mark.parametrize("valid", [1, 0])
+def test_freesurfer_in_scanner_coordinates(tmp_path, valid):
+    affine = np.diag([1.0, 1.2, 0.9, 1])
+    affine[:3] = nib.eulerangles.euler2mat(0.3, 1.2, -0.1) @ affine[:3]
+    affine[:3, 3] = 4, -9, 27
+    header = nib.MGHImage(np.zeros((8, 10, 12), "u1"), affine).header
+    to_scanner = header.get_vox2ras() @ np.linalg.inv(header.get_vox2ras_tkr())
+    stored = nib.affines.apply_affine(to_scanner, RR) if valid else RR
+    volume = dict(head=[2, 1, 20], valid=f"{valid}  # volume info", filename="T1.mgz")
+    volume |= dict(volume=[8, 10, 12], voxelsize=header["delta"], cras=header["Pxyz_c"])
+    volume |= dict(zip(("xras", "yras", "zras"), header["Mdc"], strict=True))
+    nib.freesurfer.write_geometry(tmp_path / "a.surf", stored, TRIS, volume_info=volume)
+    with pytest.warns(RuntimeWarning, match="is moved" if valid else "as they are"):
+        assert_reads(tmp_path / "a.surf", atol=1e-4)
