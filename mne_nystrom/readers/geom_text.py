@@ -58,8 +58,7 @@ def _sections(path: Path) -> tuple[Path | None, dict[str, list[Line]]]:
     lines = re.split(r"\r\n?|\n", decode(path.read_bytes()))
     mesh_file, headers, sections = None, {}, dict[str, list[Line]]()
     for number, line in enumerate(lines, 1):
-        text = re.split(r'#(?=(?:[^"]*"[^"]*")*[^"]*$)', line)[0].strip()
-        text = "" if line.lstrip().startswith("#") else text
+        text = re.sub(r'("[^"]*")|#.*', r"\1", line).strip()
         row = Line(path, number, [text])
         version = re.match(r"\s*#\s*Domain\s+Description\s+(\S+)", line)
         if version and version[1] not in ("1.0", "1.1"):

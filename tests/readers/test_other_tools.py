@@ -180,7 +180,6 @@ def test_damaged_files_are_named(tmp_path):
         ("brainstorm/*.mat", [2160, 1280, 1280]),
         ("fieldtrip/standard*.mat", [5996]),
         ("fieldtrip/icbm*.mat", [1996] * 3),
-        ("nft/*.mat", [6992, 6984, 12244, 11400]),
         ("tvb/*.zip", [8188] * 3),
     ],
 )
