@@ -3,12 +3,16 @@
 import signal
 import threading
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
-from .messages import INTERRUPTED, complain, one_line
+from ..cohort.problems import one_line
+from ..support.wording import spelled
+from .messages import INTERRUPTED, as_flag, complain
 from .parser import make_parser
+from .streams import forgiving_streams
 
 __all__ = ["main"]
 
@@ -16,6 +20,11 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, and return its exit status."""
     args = make_parser().parse_args(argv)
+    with forgiving_streams(), spelled(as_flag):
+        return _run(args)
+
+
+def _run(args: Namespace) -> int:
     try:
         with warnings.catch_warnings(), _terminate_like_ctrl_c():
             warnings.showwarning = lambda message, *_, **__: complain(

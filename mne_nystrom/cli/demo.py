@@ -9,10 +9,10 @@ import numpy as np
 
 from .. import analytic
 from ..adapter.forward import make_forward_nystrom
-from .compute import computing, describe
-from .job import locate
+from ..cohort.cores import computing
+from ..cohort.job import locate
+from ..cohort.output import describe, reserve, write_forward
 from .messages import say
-from .output import reserve, write_forward
 from .parser import DEMO_OUTPUT
 from .template import CONDUCTIVITY, fsaverage_head
 

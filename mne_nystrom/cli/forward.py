@@ -3,10 +3,12 @@
 from argparse import Namespace
 from pathlib import Path
 
-from .compute import HeadSolver, Options, computing, describe
-from .job import Job, spelling
+from ..cohort.cores import computing
+from ..cohort.head_solver import HeadSolver
+from ..cohort.job import Job, canonical_name
+from ..cohort.keywords import LibraryKeywords
+from ..cohort.output import describe, reserve, write_forward
 from .messages import say
-from .output import reserve, write_forward
 
 
 def run(args: Namespace) -> int:
@@ -14,13 +16,14 @@ def run(args: Namespace) -> int:
     job = Job.from_text(vars(args), Path.cwd())
     job.check_inputs()
     for role, path in job.inputs.items():
-        if spelling(path) == spelling(job.out):
+        if canonical_name(path) == canonical_name(job.out):
             raise ValueError(f"The output would replace the {role} file: {path}")
     with (
         reserve(job.out, args.overwrite, args.ieeg) as scratch,
         computing(args.n_jobs, args.quiet),
     ):
-        fwd = HeadSolver(job.bem, Options.from_flags(args)).forward(job)
+        solver = HeadSolver(job.bem, LibraryKeywords.pick(vars(args)))
+        fwd = solver.forward(job, job.read_inputs())
         write_forward(fwd, job.out, scratch)
     if not args.quiet:
         say(f"Wrote {job.out} ({describe(fwd)})")

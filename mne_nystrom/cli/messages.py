@@ -1,32 +1,24 @@
 """What the command tells its user, a line at a time."""
 
-import re
 import sys
 
 #: The exit status that shells give a program ended by Ctrl-C.
 INTERRUPTED = 130
 
-# The library words its remedies for Python.
-_FLAGS = {
-    r"pass (meg|eeg)=False": r"pass --no-\1",
-    r"\bieeg=True": "--ieeg",
-    r"\bignore_ref=True": "--ignore-ref",
-    r"\bset on_inside": "set --on-inside",
-    r"\btrans=None": "the identity as trans",
-}
 
-
-def one_line(problem: object) -> str:
-    """Word an exception or a warning for the command line."""
-    text = " ".join(str(problem).split())
-    for keyword, flag in _FLAGS.items():
-        text = re.sub(keyword, flag, text)
-    explained = ValueError, OSError, RuntimeError, MemoryError, ImportError, Warning
-    if isinstance(problem, BaseException) and not (
-        text and isinstance(problem, explained)
-    ):
-        return f"{type(problem).__name__}: {text}".removesuffix(": ")
-    return text
+def as_flag(keyword: str, value: object) -> str:
+    """Spell one of the library's options as it is typed on the command line."""
+    name = keyword.replace("_", "-")
+    if keyword == "trans" and value is None:
+        return "the identity as trans"  # a flag, or a table's cell
+    if value is ... or value is True:
+        return f"--{name}"
+    if value is False and keyword in ("meg", "eeg"):
+        return f"--no-{name}"
+    if value is False or value is None:
+        return f"no --{name}"
+    values = value if isinstance(value, list | tuple) else [value]
+    return " ".join([f"--{name}", *map(str, values)])
 
 
 def say(text: str) -> None:

@@ -7,19 +7,6 @@ from typing import Any, NoReturn
 from .._version import __version__
 
 DEMO_OUTPUT = "mne-nystrom-demo-fwd.fif"
-#: The flags that are keywords of ``make_forward_nystrom``, by their Python names.
-FORWARD_OPTIONS = "meg", "eeg", "ieeg", "mindist", "ignore_ref", "on_inside"
-#: Those of ``make_nystrom_solution``.
-HEAD_OPTIONS = (
-    "conductivity",
-    "resolution",
-    "order",
-    "geometry_order",
-    "n_patches",
-    "formulation",
-    "coupling",
-    "skull_layer",
-)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -85,7 +72,7 @@ def _cohort(parser: argparse.ArgumentParser) -> None:
         "table",
         metavar="TABLE",
         help="a CSV or TSV file with the columns info, trans, src, bem and out, its "
-        "paths relative to itself; rows whose output exists are skipped",
+        "paths relative to itself; rows whose output is up to date are skipped",
     )
     parser.add_argument(
         "--scheduler",

@@ -1,7 +1,11 @@
 import io
 import sys
 
-from mne_nystrom.cli.messages import one_line, say
+import pytest
+
+from mne_nystrom.cli.messages import as_flag, say
+from mne_nystrom.cohort.problems import one_line
+from mne_nystrom.support.wording import option, spelled
 
 
 def test_a_terminal_without_accents_is_no_error(monkeypatch):
@@ -11,7 +15,22 @@ def test_a_terminal_without_accents_is_no_error(monkeypatch):
     assert stream.buffer.getvalue().strip() == rb"zo\xeb"
 
 
-def test_errors_become_one_line_that_names_flags():
-    assert one_line(ValueError("No.\nOr pass eeg=False.")) == "No. Or pass --no-eeg."
+@pytest.mark.parametrize(
+    ("arguments", "typed"),
+    [
+        (("eeg", False), "--no-eeg"),
+        (("ignore_ref", True), "--ignore-ref"),
+        (("on_inside",), "--on-inside"),
+        (("coupling", "integral"), "--coupling integral"),
+        (("conductivity", (0.3, 0.01)), "--conductivity 0.3 0.01"),
+    ],
+)
+def test_options_are_spelled_as_flags(arguments, typed):
+    with spelled(as_flag):
+        assert option(*arguments) == typed
+
+
+def test_errors_become_one_line():
+    assert one_line(ValueError("No.\nSee eeg=False.fif")) == "No. See eeg=False.fif"
     assert one_line(KeyError("rr")) == "KeyError: 'rr'"
     assert one_line(MemoryError()) == "MemoryError"

@@ -1,6 +1,6 @@
 import pytest
 
-from mne_nystrom.cli.table import read_table
+from mne_nystrom.cohort.table import read_table
 
 PLAIN = "info,trans,src,bem,out\nzoë/i.fif,t.fif,s.fif,b.fif,o-fwd.fif\n"
 CELLS = dict(info="zoë/i.fif", trans="t.fif", src="s.fif", bem="b.fif", out="o-fwd.fif")
@@ -61,3 +61,47 @@ def test_a_doubtful_row_is_marked_and_the_next_is_not(read):
     assert "unknown encoding" in legacy.problem
     assert "6 cells" in shifted.problem
     assert not sound.problem
+
+
+def touch(folder, *names):
+    for name in names:
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).touch()
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("zoë", "cp1252"),
+        ("Dvořák", "cp1250"),
+        ("Иванов", "cp1251"),
+        ("Şahin", "cp1254"),
+        ("müller", "cp850"),
+        ("müller", "mac-roman"),
+        ("表ソポ", "cp932"),  # with the bytes of \ and | in second place
+        ("张伟", "cp936"),
+        ("김민준", "cp949"),
+    ],
+)
+def test_the_files_tell_a_legacy_encoding(read, tmp_path, name, encoding):
+    touch(tmp_path, f"{name}/i.fif")
+    text = PLAIN.replace("zoë", name).replace("o-fwd", f"{name}-fwd")
+    cells = CELLS | dict(info=f"{name}/i.fif", out=f"{name}-fwd.fif")
+    assert read(text, encoding) == [(2, cells, "")]
+
+
+def test_two_subjects_with_the_same_bytes_are_not_guessed_at(read, tmp_path):
+    touch(tmp_path, "zoë/i.fif", "zoл/i.fif")
+    assert "unknown encoding" in read(PLAIN, "cp1252")[0].problem
+
+
+def test_a_guess_at_an_output_is_told(read):
+    with pytest.warns(RuntimeWarning, match="line 2.*cp1252.*zoë-fwd.fif"):
+        (row,) = read(f"{HEADER}\na,b,c,d,zoë-fwd.fif", "cp1252")
+    assert (row.cells["out"], row.problem) == ("zoë-fwd.fif", "")
+
+
+def test_a_stray_byte_in_a_note_leaves_utf8_as_it_is(tmp_path):
+    touch(tmp_path, "zoë/i.fif")
+    (tmp_path / "t.csv").write_bytes(f"{HEADER},note\n{ROW},".encode() + b"\xe9")
+    assert read_table(tmp_path / "t.csv") == [(2, CELLS, "")]

@@ -3,30 +3,16 @@ import signal
 import sys
 
 import joblib
+import mne
 import psutil
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_limits
 
 from mne_nystrom.adapter import solution
-from mne_nystrom.cli import compute, local
+from mne_nystrom.cohort import cores, head_solver, processes
 
 COHORT = "cohort cohort.csv --n-patches 40"
 posix = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
-
-
-@pytest.fixture
-def factored(monkeypatch):
-    """Keep the work in this process, and list BLAS's threads at each factorisation."""
-    calls, solve = [], solution.solve_head
-
-    def spy(*args):
-        calls.append(max(pool["num_threads"] for pool in threadpool_info()))
-        return solve(*args)
-
-    monkeypatch.setattr(solution, "solve_head", spy)
-    monkeypatch.setattr(local, "_run", local.run_task)
-    monkeypatch.setattr(local, "Parallel", lambda *_, **__: joblib.Parallel(1))
-    return calls
 
 
 def test_bad_rows_stop_no_other_and_a_head_is_factored_once(
@@ -47,43 +33,69 @@ def test_bad_rows_stop_no_other_and_a_head_is_factored_once(
     assert "line 2" in errors[-2] and "from the scalp" in errors[-2]
     assert "line 5" in errors[-1] and "none-info.fif" in errors[-1]
     assert any("warning: line 6: 2 intracranial" in line for line in errors)
-    assert factored == [1, 1]
+    assert len(factored) == 2
     for out, head in ("1", "a"), ("new/2", "b"), ("3", "a"):
         assert_right(out, head)
     assert not list(study.rglob(".*")) and not list(study.glob("bad*"))
 
 
-def test_finished_rows_are_skipped_unless_overwritten(
-    study, table, run, factored, assert_right
+def test_blas_is_held_to_the_cores_that_were_asked_for(
+    table, run, factored, monkeypatch
 ):
+    monkeypatch.setattr(cores, "cpu_count", lambda: 4)
+    table(("cap", "a", "1"))
+    with threadpool_limits(3):  # whatever the environment says
+        for n_jobs in 1, 2:
+            assert run(f"{COHORT} --overwrite --n-jobs {n_jobs}")[0] == 0
+    assert factored == [1, 2]
+
+
+def test_a_warning_about_the_head_reaches_each_row(table, run, factored, monkeypatch):
+    solve = solution.solve_head
+
+    def warn_and_solve(*args):
+        mne.utils.warn("An odd head.")
+        return solve(*args)
+
+    monkeypatch.setattr(solution, "solve_head", warn_and_solve)
+    table(("cap", "a", "1"), ("cap", "a", "2"), ("cap", "a", "3"))
+    _, text, errors = run(COHORT)
+    assert len(factored) == 1 and "3 with warnings" in text
+    assert errors == [f"mne-nystrom: warning: line {k}: An odd head." for k in "234"]
+
+
+def test_a_failed_write_frees_its_draft_before_the_next_row(
+    study, table, run, factored, monkeypatch
+):
+    drafts = []
+
+    def write_half(path, *_, **__):
+        drafts.extend(study.glob(".*/*"))
+        path.write_text("half")
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(mne, "write_forward_solution", write_half)
     table(("cap", "a", "1"), ("cap", "a", "2"))
-    (study / "1-fwd.fif").write_text("old")
-    os.utime(study / "1-fwd.fif", (0, 0))
-    (study / "2-fwd.fif").touch()
-    status, text, errors = run(COHORT)
-    assert status == 0 and "1 written, 1 skipped" in text
-    assert "older than its info file" in errors[0]
-    assert (study / "1-fwd.fif").read_text() == "old"
-    assert "2 written" in run(f"{COHORT} --overwrite")[1]
-    assert_right("1", "a")
+    assert "2 failed" in run(COHORT)[1]
+    assert not drafts
 
 
 def test_a_row_short_of_memory_is_tried_again_with_every_core(
     table, run, factored, monkeypatch
 ):
-    cores, forward = [], compute.HeadSolver.forward
+    threads, forward = [], head_solver.HeadSolver.forward
 
-    def fail_once(self, job):
-        cores.append(joblib.effective_n_jobs(None))
-        if len(cores) == 1:
+    def fail_once(self, *args):
+        threads.append(joblib.effective_n_jobs(None))
+        if len(threads) == 1:
             raise MemoryError
-        return forward(self, job)
+        return forward(self, *args)
 
-    monkeypatch.setattr(compute.HeadSolver, "forward", fail_once)
-    monkeypatch.setattr(local, "free_memory", lambda: 2**40)
+    monkeypatch.setattr(head_solver.HeadSolver, "forward", fail_once)
+    monkeypatch.setattr(processes, "free_memory", lambda: 2**40)
     table(("cap", "a", "1"), ("cap", "b", "2"))
     assert run(f"{COHORT} --n-jobs 2")[0] == 0
-    assert cores == [1, 1, 2]
+    assert threads == [1, 1, 2]
 
 
 @pytest.mark.parametrize("other", ["x", "./x", "../study/x", "X", "link/x"])
@@ -117,11 +129,18 @@ def test_mistakes_that_would_pass_silently(study, table, run, factored):
 
 
 @pytest.mark.parametrize(
-    ("free", "n_heads", "count"), [(100, 50, 8), (7, 50, 3), (1, 50, 1), (100, 2, 2)]
+    ("free", "needs", "count"),
+    [
+        (100, [2] * 50, 8),
+        (7, [2] * 50, 3),
+        (1, [2] * 50, 1),
+        (100, [2, 2], 2),
+        (10, [1, 1, 1, 4, 1, 1, 4], 4),
+    ],
 )
-def test_processes_fit_memory_cores_and_heads(monkeypatch, free, n_heads, count):
-    monkeypatch.setattr(local, "free_memory", lambda: free)
-    assert local.Processes(8, 2, n_heads).count == count
+def test_processes_fit_memory_cores_and_heads(monkeypatch, free, needs, count):
+    monkeypatch.setattr(processes, "free_memory", lambda: free)
+    assert processes.Processes(8, needs).count == count
 
 
 def test_a_process_that_dies_fails_only_its_row(study, table, launch, assert_right):
@@ -137,6 +156,20 @@ def test_a_process_that_dies_fails_only_its_row(study, table, launch, assert_rig
 
 
 @posix
+def test_a_cohort_goes_on_when_nothing_can_be_printed(
+    study, table, launch, assert_right
+):
+    table(("depth", "a", "1"), ("cap", "a", "2"))  # the first has a warning
+    unread, pipe = os.pipe()
+    os.close(unread)
+    process = launch("--n-jobs 1", stdout=pipe, stderr=pipe)
+    os.close(pipe)
+    assert process.wait(240) == 0
+    assert_right("2", "a")
+    assert not list(study.glob(".*"))
+
+
+@posix
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 def test_a_stopped_run_resumes(
     study, table, launch, stalled, run, factored, assert_right, how
@@ -144,8 +177,10 @@ def test_a_stopped_run_resumes(
     table(("cap", "a", "1"), ("slow", "a", "2"))
     process = launch()
     worker = psutil.Process(stalled())
-    os.killpg(process.pid, getattr(signal, how))
-    text, errors = process.communicate(timeout=60)
+    # Ctrl-C reaches the whole group, and kill -9 the command alone.
+    (os.killpg if how == "SIGINT" else os.kill)(process.pid, getattr(signal, how))
+    # The worker holds the pipe of the errors open for as long as it lives.
+    text, errors = process.communicate(timeout=20)
     if how == "SIGINT":
         assert process.returncode == 130
         assert "1 written" in text and "1 not done" in text

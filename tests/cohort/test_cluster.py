@@ -23,8 +23,7 @@ def cluster(traps, request):
         yield cluster
 
 
-# In the first, Dask restarts the dead worker's task. In the second it gives the task
-# up, and joblib alone would not even have sent it to a single worker.
+# In the first, Dask restarts the dead worker's task. In the second it gives it up.
 @pytest.mark.parametrize("cluster", [(2, 3), (1, 0)], indirect=True)
 def test_a_killed_worker_loses_no_row(
     study, table, cluster, launch, stalled, assert_right
@@ -47,7 +46,7 @@ def test_a_killed_worker_loses_no_row(
 
 def test_without_dask_the_error_names_the_extra(table, run, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "mne_nystrom.cli.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "mne_nystrom.cohort.cluster", raising=False)
     table(("cap", "a", "1"))
     status, _, (error,) = run("cohort cohort.csv --scheduler unused")
     assert status == 1 and "mne-nystrom[dask]" in error

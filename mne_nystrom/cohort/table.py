@@ -2,18 +2,21 @@
 
 import csv
 import re
+import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ..readers.text import decode
-from .job import COLUMNS
-from .parser import FORWARD_OPTIONS, HEAD_OPTIONS
+from .encodings import count_existing, readings
+from .job import COLUMNS, INPUTS
+from .keywords import ALL_KEYWORDS
 
 _DELIMITERS = ",;\t|"
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_REMEDY = "Save the table as CSV UTF-8."
 
 
-class Record(NamedTuple):
+class TableRow(NamedTuple):
     """A row's line in the file, its five cells, and what is wrong with its form."""
 
     line: int
@@ -21,11 +24,66 @@ class Record(NamedTuple):
     problem: str
 
 
-def read_table(path: Path) -> list[Record]:
+def read_table(path: Path) -> list[TableRow]:
     """Return the rows under the header, without the blank ones."""
     if not path.is_file():
         raise FileNotFoundError(f"The table does not exist: {path}")
-    lines = re.split(r"\r*\n|\r", _text(path))
+    data = path.read_bytes()
+    if data.startswith(_WORKBOOKS):
+        raise ValueError(f"{path} is a workbook. Save it as CSV UTF-8.")
+    texts, tables = readings(data), {}
+    for encoding, text in texts.items():
+        with suppress(ValueError):  # a wrong encoding can swallow a delimiter
+            tables[encoding] = _parse(path, text)
+    if not tables:
+        return _parse(path, next(iter(texts.values())))
+    return _choose(path, tables)
+
+
+def _choose(path: Path, tables: dict[str, list[TableRow]]) -> list[TableRow]:
+    """Take the encoding in which most of the named files exist.
+
+    Where several do as well, a row with doubtful inputs fails. A doubtful name of an
+    output harms no number, so it only gets a warning.
+    """
+    if len(tables) == 1:
+        return next(iter(tables.values()))
+    found = {
+        encoding: count_existing(
+            (cell for row in rows for cell in row.cells.values()), path.parent
+        )
+        for encoding, rows in tables.items()
+    }
+    best = [encoding for encoding in tables if found[encoding] == max(found.values())]
+    rivals = [{row.line: row.cells for row in tables[each]} for each in best[1:]]
+    rows = []
+    for row in tables[best[0]]:
+        doubtful = [
+            column
+            for column, cell in row.cells.items()
+            if any(rival.get(row.line, row.cells)[column] != cell for rival in rivals)
+        ]
+        if doubtful and not row.problem:
+            cell = row.cells[doubtful[0]]
+            if doubtful[0] in INPUTS:
+                problem = (
+                    f"{cell!r} is in an unknown encoding: it names no file, or one in "
+                    f"each of several. Check it. {_REMEDY}"
+                )
+                row = row._replace(problem=problem)
+            else:
+                warnings.warn(
+                    f"{path}, line {row.line}: no file tells the table's encoding. "
+                    f"Read as {best[0]}, the output is {cell!r}. {_REMEDY}",
+                    RuntimeWarning,
+                    1,
+                )
+        rows.append(row)
+    return rows
+
+
+def _parse(path: Path, text: str) -> list[TableRow]:
+    lines = re.split(r"\r*\n|\r", text)
     start, delimiter, header = _find_header(path, lines)
     _check_header(f"{path}, line {start}", header)
     # Unless strict, a lone quotation mark swallows all further rows.
@@ -35,32 +93,20 @@ def read_table(path: Path) -> list[Record]:
         skipinitialspace=True,
         strict=True,
     )
-    records, line = [], start + 1
+    rows, line = [], start + 1
     try:
-        for row in reader:
-            cells = [_trim(cell) for cell in row]
+        for raw in reader:
+            cells = [_trim(cell) for cell in raw]
             if any(cells) and [cell.lower() for cell in cells] != header:
-                records.append(_record(line, header, cells))
+                rows.append(_row(line, header, cells))
             line = start + reader.line_num + 1
     except csv.Error as error:
         raise ValueError(
             f"{path}, line {line}: {error}. Check the quotation marks."
         ) from error
-    if not records:
+    if not rows:
         raise ValueError(f"{path} has no rows under its header.")
-    return records
-
-
-def _text(path: Path) -> str:
-    data = path.read_bytes()
-    if data.startswith(_WORKBOOKS):
-        raise ValueError(f"{path} is a workbook. Save it as CSV UTF-8.")
-    # UTF-16 without a byte-order mark shows in the zero byte of each ASCII letter.
-    for codec, zeros in (("utf-16-le", data[1::2]), ("utf-16-be", data[::2])):
-        if "\0" in decode(data) and zeros.count(0) > len(zeros) / 2:
-            data = data.decode(codec, errors="replace").encode()
-            break
-    return decode(data).rstrip("\0")
+    return rows
 
 
 def _trim(cell: str) -> str:
@@ -91,14 +137,14 @@ def _check_header(place: str, header: list[str]) -> None:
     for name in header:
         if name in COLUMNS and header.count(name) > 1:
             raise ValueError(f"{place}: two columns are called {name}.")
-        if re.sub("[- ]", "_", name.lstrip("-")) in FORWARD_OPTIONS + HEAD_OPTIONS:
+        if re.sub("[- ]", "_", name.lstrip("-")) in ALL_KEYWORDS:
             raise ValueError(
                 f"{place}: the column {name} would have no effect, as options are "
                 "flags and hold for all rows. Rename it, or make a table per value."
             )
 
 
-def _record(line: int, header: list[str], cells: list[str]) -> Record:
+def _row(line: int, header: list[str], cells: list[str]) -> TableRow:
     named = dict(zip(header, cells, strict=False))
     # A table made on Windows is often run on a Linux cluster.
     used = {column: named.get(column, "").replace("\\", "/") for column in COLUMNS}
@@ -110,9 +156,7 @@ def _record(line: int, header: list[str], cells: list[str]) -> Record:
         )
     for cell in used.values():
         if "\ufffd" in cell:
-            problem = (
-                f"{cell!r} is in an unknown encoding. Save the table as CSV UTF-8."
-            )
+            problem = f"{cell!r} is in an unknown encoding. {_REMEDY}"
         elif re.search(r"[\x00-\x1f]", cell):
             problem = f"{cell!r} holds a line break or another control character."
-    return Record(line, used, problem)
+    return TableRow(line, used, problem)

@@ -10,6 +10,9 @@ from pathlib import Path
 from uuid import uuid4
 
 import mne
+import numpy as np
+
+from ..support.wording import option
 
 _ENDINGS = tuple(f"{c}fwd.{kind}" for c in "-_" for kind in ("fif", "fif.gz", "h5"))
 _SCRATCH = re.compile(r"\.(.+)\.[0-9a-f]{8}\.partial")
@@ -23,8 +26,8 @@ def check_output(out: Path, ieeg: bool = False) -> None:
         )
     if ieeg and out.suffix != ".h5":
         raise ValueError(
-            "A FIF file would lose the intracranial rows of --ieeg. Let the output's "
-            f"name end in -fwd.h5: {out}"
+            f"A FIF file would lose the intracranial rows of {option('ieeg', True)}. "
+            f"Let the output's name end in -fwd.h5: {out}"
         )
     if out.suffix == ".h5" and not find_spec("h5io"):
         raise ImportError(
@@ -34,16 +37,29 @@ def check_output(out: Path, ieeg: bool = False) -> None:
         raise IsADirectoryError(f"The output is a folder: {out}")
 
 
-def make_scratch(out: Path) -> Path:
-    """Make a hidden folder beside `out`, which also proves that it can be written."""
-    if not out.parent.is_dir():
-        raise FileNotFoundError(f"The output's folder does not exist: {out.parent}")
-    scratch = out.with_name(f".{out.name}.{uuid4().hex[:8]}.partial")
+def scratch_for(out: Path) -> Path:
+    """Name a new hidden folder beside `out`."""
+    return out.with_name(f".{out.name}.{uuid4().hex[:8]}.partial")
+
+
+def make_scratch(scratch: Path) -> None:
+    """Make that folder, which also proves that the output can be written."""
+    folder = scratch.parent
+    if not folder.is_dir():
+        raise FileNotFoundError(f"The output's folder does not exist: {folder}")
     try:
         scratch.mkdir()
     except OSError as error:
-        raise OSError(f"Cannot write to {out.parent}: {error.strerror}.") from error
-    return scratch
+        raise OSError(f"Cannot write to {folder}: {error.strerror}.") from error
+
+
+def check_scratch(scratch: Path) -> None:
+    """Raise unless a worker sees the folder that the command has made."""
+    if not scratch.is_dir():
+        raise RuntimeError(
+            f"The worker does not see {scratch}. The output's folder must be writable "
+            "and shared with the workers, and only one run may use a table at a time."
+        )
 
 
 def remove_scratch(outputs: Iterable[Path]) -> None:
@@ -62,18 +78,37 @@ def reserve(out: Path, overwrite: bool, ieeg: bool = False) -> Iterator[Path]:
     """Check a single output before the long work, and lend its scratch folder."""
     check_output(out, ieeg)
     if out.exists() and not overwrite:
-        raise FileExistsError(f"{out} exists. Pass --overwrite to replace it.")
+        raise FileExistsError(
+            f"{out} exists. Pass {option('overwrite', True)} to replace it."
+        )
     try:
-        yield make_scratch(out)
+        make_scratch(scratch := scratch_for(out))
+        yield scratch
     finally:
         remove_scratch([out])
 
 
 def write_forward(fwd: mne.Forward, out: Path, scratch: Path) -> None:
-    """Write into `scratch`, then rename, so that `out` is never a partial file."""
+    """Write into `scratch`, then rename, so that `out` is never a partial file.
+
+    For a FIF file, `fwd` is left with its gain in single precision.
+    """
+    if out.suffix != ".h5":
+        # That is all the file holds, and MNE's writer makes four copies of it.
+        fwd["sol"]["data"] = fwd["_orig_sol"]
+        fwd["sol"]["data"] = fwd["_orig_sol"] = fwd["_orig_sol"].astype(np.float32)
     # MNE chooses the format by the ending. The prefix keeps two attempts apart.
     draft = scratch / f"{uuid4().hex[:8]}-{out.name}"
-    mne.write_forward_solution(draft, fwd, verbose="warning")
-    with draft.open("rb+") as file:
-        os.fsync(file.fileno())  # or a power cut could keep the name without the data
-    draft.replace(out)
+    try:
+        mne.write_forward_solution(draft, fwd, verbose="warning")
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())  # or a power cut could keep the name without data
+        draft.replace(out)
+    finally:
+        with suppress(OSError):  # on a full disk, the next row needs the room
+            draft.unlink()
+
+
+def describe(fwd: mne.Forward) -> str:
+    """Say how large a Forward is."""
+    return f"{fwd['nchan']} channels, {fwd['nsource']:,} sources"

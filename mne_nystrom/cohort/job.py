@@ -6,9 +6,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+import mne
+
+from ..adapter.info_trans_src import load_trans, read_as
+
 INPUTS = "info", "trans", "src", "bem"
 COLUMNS = *INPUTS, "out"
 _NAMED_TRANSFORMS = {"fsaverage": "fsaverage", "identity": None}
+
+
+@dataclass(frozen=True)
+class JobInputs:
+    """What a job's files hold, but for the head, which jobs share."""
+
+    info: mne.Info
+    mri_head_t: mne.Transform
+    src: mne.SourceSpaces
 
 
 @dataclass(frozen=True)
@@ -44,13 +57,22 @@ class Job:
                 state = "is a folder" if path.is_dir() else "does not exist"
                 raise FileNotFoundError(f"The {role} file {state}: {path}")
 
+    def read_inputs(self) -> JobInputs:
+        """Read the channels, the coregistration and the sources."""
+        with mne.use_log_level("error"):
+            return JobInputs(
+                read_as("info", self.info, mne.io.read_info),
+                read_as("trans", self.trans, load_trans)[0],
+                read_as("src", self.src, mne.read_source_spaces),
+            )
+
 
 def locate(name: str, folder: Path) -> Path:
     """Return the absolute path of a file named relative to `folder`."""
     return (folder / os.path.expanduser(name)).absolute()
 
 
-def spelling(path: Path) -> str:
+def canonical_name(path: Path) -> str:
     """Return one text for all names of a file, on any file system.
 
     macOS and Windows ignore letter case, and so does this, wherever it runs.

@@ -1,0 +1,80 @@
+"""What a worker does: all rows of one head."""
+
+import threading
+import traceback
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from .._version import __version__
+from ..support.wording import Spelling, spelled
+from .cores import computing
+from .events import Began, Event, Outcome, OutOfMemory, Status
+from .head_solver import HeadSolver
+from .keywords import LibraryKeywords
+from .output import check_scratch, describe, write_forward
+from .problems import one_line
+from .resume import changes_since
+from .rows import ReadyRow
+
+# Warnings, the log level and BLAS's threads belong to the whole process, and a Dask
+# worker may have several threads.
+_ONE_HEAD = threading.Lock()
+
+
+@dataclass(frozen=True)
+class HeadTask:
+    """The rows of one head, how to compute them, and how to word their problems."""
+
+    rows: Sequence[ReadyRow]
+    keywords: LibraryKeywords
+    spelling: Spelling
+    traceback: bool = False
+    release: str = __version__
+
+
+def run_task(task: HeadTask, n_jobs: int, tell: Callable[[Event], None]) -> None:
+    """Try each row once, and `tell` when it begins and how it ends."""
+    with _ONE_HEAD, computing(n_jobs, quiet=True), spelled(task.spelling):
+        solver = HeadSolver(task.rows[0].job.bem, task.keywords)
+        for row in task.rows:
+            tell(Began(row.line))
+            tell(_attempt(row, solver, task))
+
+
+def _attempt(
+    row: ReadyRow, solver: HeadSolver, task: HeadTask
+) -> Outcome | OutOfMemory:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        try:
+            if task.release != __version__:
+                raise RuntimeError(
+                    f"The worker has mne-nystrom {__version__}, not {task.release}."
+                )
+            status, detail = _bring_up_to_date(row, solver)
+        except Exception as error:
+            status = Status.FAILED
+            detail = traceback.format_exc() if task.traceback else one_line(error)
+            if isinstance(error, MemoryError):
+                return OutOfMemory(row.line, detail)
+    notes = tuple(dict.fromkeys(one_line(each.message) for each in caught))
+    return Outcome(row.line, status, detail, notes)
+
+
+def _bring_up_to_date(row: ReadyRow, solver: HeadSolver) -> tuple[Status, str]:
+    out, inputs = row.job.out, row.job.read_inputs()
+    changes = changes_since(row.job, inputs, solver) if row.resumed else []
+    if row.resumed and not changes:
+        return Status.SKIPPED, str(out)
+    if changes:
+        warnings.warn(
+            f"{out} is out of date. What changed: {', '.join(changes)}.",
+            RuntimeWarning,
+            1,
+        )
+    check_scratch(row.scratch)
+    fwd = solver.forward(row.job, inputs)
+    size = describe(fwd)
+    write_forward(fwd, out, row.scratch)
+    return Status.WRITTEN, f"{out} ({size})"
