@@ -9,7 +9,7 @@ from ..support.memory import format_bytes, free_memory
 _FIF_LIMIT = 2**31 - 2**16  # less the small tags
 _CHANNEL_BYTES = 512
 # The peak of making and writing a Forward, in gains of double precision.
-_GAINS_FOR_FIF, _GAINS_FOR_HDF5 = 2.7, 2.2
+_GAINS = {".fif": 2.6, ".gz": 3.6, ".h5": 2.2}
 
 
 def check_room(out: Path, n_channels: int, src: mne.SourceSpaces) -> None:
@@ -17,14 +17,15 @@ def check_room(out: Path, n_channels: int, src: mne.SourceSpaces) -> None:
     n_sources = sum(int(space["nuse"]) for space in src)
     entries = n_channels * 3 * n_sources
     forward = f"A Forward of {n_channels} channels and {n_sources:,} sources"
-    is_fif = out.suffix != ".h5"
-    size = 4 * entries + _CHANNEL_BYTES * n_channels + _fif_bytes(src)
-    if is_fif and size > _FIF_LIMIT:
+    src_bytes = _fif_bytes(src)
+    size = 4 * entries + _CHANNEL_BYTES * n_channels + src_bytes
+    if out.suffix != ".h5" and size > _FIF_LIMIT:
         raise ValueError(
             f"{forward} takes {format_bytes(size)}, and a FIF file holds at most "
             f"2 GiB. Let the output's name end in -fwd.h5: {out}"
         )
-    need = (_GAINS_FOR_FIF if is_fif else _GAINS_FOR_HDF5) * 8 * entries
+    # The Forward and the writer each copy the source space, in double precision.
+    need = _GAINS[out.suffix] * 8 * entries + 4 * src_bytes
     if need > (free := free_memory()):
         raise MemoryError(
             f"{forward} needs {format_bytes(need)} to be written, and "
@@ -41,7 +42,7 @@ def _fif_bytes(src: mne.SourceSpaces) -> int:
         for key in "tris", "use_tris", "nearest", "nearest_dist":
             if space.get(key) is not None:
                 count += space[key].size
-        if space.get("neighbor_vert") is not None:
+        if space["type"] == "vol" and space.get("neighbor_vert") is not None:
             count += sum(1 + len(around) for around in space["neighbor_vert"])
         # A value and an index for each entry; of the distances, only half.
         for key, each in ("dist", 1), ("interpolator", 2):

@@ -25,8 +25,13 @@ def test_fif_ends_at_two_gibibytes_and_hdf5_does_not(monkeypatch):
             room.check_room(Path(name), 2982, src)
 
 
-def test_the_size_of_a_source_space_is_that_of_its_file(tmp_path):
-    src = mne.setup_volume_source_space(pos=6.0)
+@pytest.mark.parametrize("kind", ["discrete", "vol"])
+def test_the_size_of_a_source_space_is_that_of_its_file(tmp_path, kind):
+    src = mne.setup_volume_source_space(pos=8.0)
+    if kind == "vol":  # as if it had been made with an MRI
+        src[0].update(type=kind, mri_width=1, mri_height=1, mri_depth=1)
+        src[0]["mri_ras_t"] = mne.Transform("mri", "ras")
+        src[0]["vox_mri_t"] = mne.Transform("mri_voxel", "mri")
     src.save(tmp_path / "a-src.fif")
     size = (tmp_path / "a-src.fif").stat().st_size
     assert room._fif_bytes(src) == pytest.approx(size, rel=0.01)
@@ -46,7 +51,7 @@ def test_no_room_is_found_before_the_head_is_factored(
 def test_a_later_row_of_a_factored_head_is_checked_too(
     table, run, factored, monkeypatch
 ):
-    monkeypatch.setattr(room, "free_memory", lambda: 2.7 * 8 * 17 * 30)
+    monkeypatch.setattr(room, "free_memory", lambda: 2.6 * 8 * 17 * 30 + 1120)
     table(("cap", "a", "1"), ("depth", "a", "2"), ("large", "a", "3"))
     mne.io.write_info(
         "large-info.fif", make_info(analytic.sphere_points(18, 0.092), "eeg")
@@ -61,8 +66,8 @@ def test_writing_takes_the_memory_that_is_counted(
 ):
     if name.endswith(".h5"):
         pytest.importorskip("h5io")
-    info = ball.info(eeg=analytic.sphere_points(200, 0.1))
-    fwd = make_forward_nystrom(info, ball.trans, sources(1500), ball_solution)
+    info = ball.info(eeg=analytic.sphere_points(24, 0.1))
+    fwd = make_forward_nystrom(info, ball.trans, sources(6000), ball_solution)
     gain = fwd["sol"]["data"]
     tracemalloc.start()
     try:
@@ -73,8 +78,8 @@ def test_writing_takes_the_memory_that_is_counted(
         tracemalloc.stop()
     written = mne.read_forward_solution(tmp_path / name)["sol"]["data"]
     np.testing.assert_allclose(written, gain, rtol=1e-6)
-    monkeypatch.setattr(room, "free_memory", lambda: 1.2 * peak)
-    room.check_room(tmp_path / name, 200, fwd["src"])
+    monkeypatch.setattr(room, "free_memory", lambda: 1.25 * peak)
+    room.check_room(tmp_path / name, 24, fwd["src"])
     monkeypatch.setattr(room, "free_memory", lambda: peak)
     with pytest.raises(MemoryError, match="to be written"):
-        room.check_room(tmp_path / name, 200, fwd["src"])
+        room.check_room(tmp_path / name, 24, fwd["src"])
