@@ -12,14 +12,14 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 from mne.utils import warn
 
-from .adapter.bem_surfaces import Shells
+from .adapter.head import Bem
 from .adapter.info_trans_src import load_info
 from .adapter.runtime import make_workers
 from .adapter.sensor_array import SensorArray, make_sensor_array
-from .adapter.sensor_checks import inside_for_mne
-from .adapter.solution import PendingSolution, solve_head
+from .adapter.solution import PendingSolution
+from .adapter.source_space import tissues_for_mne
 from .analytic import compare_gains
-from .solver.lead_field import lead_field, place_dipoles
+from .anatomy.anatomy import Anatomy
 from .solver.settings import REFERENCE, make_settings
 from .support.arrays import Array
 from .support.wording import list_names
@@ -31,7 +31,7 @@ _ESTIMATES = dict(surface=mne.SourceEstimate, mixed=mne.MixedSourceEstimate)
 def estimate_forward_error(
     fwd: Any,
     info: Any,
-    bem: Any,
+    bem: Bem,
     *,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
@@ -48,7 +48,7 @@ def estimate_forward_error(
         From any solver, with fixed or free orientations.
     info : mne.Info | path-like
         The measurement info that `fwd` was made from.
-    bem : path-like | list of dict | ConductorModel | NystromSolution
+    bem : path-like | list of dict | ConductorModel | Head | NystromSolution
         The head that `fwd` was made from, with the same conductivities. A Forward
         of this package records its own, which are then used.
     n_jobs : int | None
@@ -70,7 +70,8 @@ def estimate_forward_error(
         fwd = mne.read_forward_solution(fwd, verbose="warning")
     if not isinstance(fwd, mne.Forward):
         raise TypeError(f"fwd must be an mne.Forward, got {type(fwd).__name__}.")
-    head = _as_recorded(PendingSolution(bem, workers=workers).head, fwd)
+    pending = PendingSolution(bem, workers=workers)
+    head = _as_recorded(pending.anatomy, fwd)
     names = fwd["sol"]["row_names"]
     info = _matching_info(fwd, load_info(info)[0])
     # Without compensation data the references play no part, and KIT's can't be used.
@@ -78,27 +79,22 @@ def estimate_forward_error(
     in_head = fwd["coord_frame"] == FIFF.FIFFV_COORD_HEAD
     to_mri = setup.head_to_mri if in_head else np.eye(4)
     positions = apply_trans(to_mri, fwd["source_rr"])
-    if (inside := inside_for_mne(head.meshes[0], positions)).mean() < 0.9:
-        raise ValueError(
-            f"{(~inside).sum()} of the Forward's {len(inside)} sources lie outside the "
-            f"{head.meshes[0].name}. Pass the head that it was made from as bem."
-        )
-
-    settings = replace(make_settings(len(head.meshes)), **REFERENCE._asdict())
-    formulation = solve_head(head, settings, workers)._formulation
-    dipoles, sound = place_dipoles(formulation.layers.spaces[0].patches, positions)
+    tissues = _source_tissues(head, positions, fwd)
+    settings = replace(make_settings(len(head.shells)), **REFERENCE._asdict())
+    pending.change(head, settings)
+    pending = PendingSolution(pending.solve(workers))
     row_of = {name: row for row, name in enumerate(setup.names)}
     order = [row_of[name] for name in names]
 
-    def recompute(sensors: SensorArray) -> Array:
-        transfers = sensors.transfers(formulation, workers)
-        gain = lead_field(transfers, dipoles, to_mri[:3, :3], workers)
-        return _orient(gain[order], fwd)
+    def recompute(sensors: SensorArray) -> tuple[Array, Array]:
+        field = pending.lead_field(sensors.channels, set(tissues.tolist()), workers)
+        gain, sound = field.gain(positions, tissues, to_mri[:3, :3], workers)
+        return _orient(gain[order], fwd), sound
 
-    finer = recompute(setup)
+    finer, sound = recompute(setup)
     if info["comps"] and info.compensation_grade:
         # A Forward does not record whether ignore_ref left its compensation out.
-        bare = recompute(_setup(fwd, info, head, ignore_ref=True))
+        bare = recompute(_setup(fwd, info, head, ignore_ref=True))[0]
         misses = [np.abs(fwd["sol"]["data"] - g).sum(axis=0) for g in (bare, finer)]
         if np.mean(misses[0] < misses[1]) > 0.5:
             finer = bare
@@ -108,7 +104,7 @@ def estimate_forward_error(
             )
     if not sound.all():
         warn(
-            f"{(~sound).sum()} source(s) lie outside the fitted {head.meshes[0].name}, "
+            f"{(~sound).sum()} source(s) lie outside their fitted tissue, "
             "so their error is NaN. Check that bem is the Forward's head."
         )
 
@@ -126,24 +122,39 @@ def estimate_forward_error(
     return errors
 
 
-def _as_recorded(head: Shells, fwd: mne.Forward) -> Shells:
+def _source_tissues(head: Anatomy, positions: Array, fwd: mne.Forward) -> Array:
+    """Return the tissue of each source, if they belong to this head."""
+    # Other solvers have sources in the innermost layer alone.
+    ours = (fwd["info"].get("command_line") or "").startswith("make_forward_nystrom")
+    allowed = [k for k in range(len(head.tissues)) if head.conducts(k)] if ours else [0]
+    tissues = tissues_for_mne(head, positions)
+    if (inside := np.isin(tissues, allowed)).mean() < 0.9:
+        raise ValueError(
+            f"{(~inside).sum()} of the Forward's {len(inside)} sources lie outside the "
+            f"{head.inner.name}. Pass the head that it was made from as bem."
+        )
+    tissues[~inside] = head.closest_tissue(positions[~inside], allowed)
+    return tissues
+
+
+def _as_recorded(head: Anatomy, fwd: mne.Forward) -> Anatomy:
     """Give the head the conductivities that a Forward of ours was made with."""
     record = fwd["info"].get("command_line") or ""
     found = re.match(r"make_forward_nystrom.* conductivity \((.+?),?\)", record)
     if found is None:
         return head
     values = tuple(map(float, found[1].split(",")))
-    if len(values) != len(head.meshes):
+    if len(values) != len(head.tissues):
         raise ValueError(
             f"The Forward was made from {len(values)} layer(s), and bem has "
-            f"{len(head.meshes)}. Pass the head that it was made from as bem."
+            f"{len(head.tissues)}. Pass the head that it was made from as bem."
         )
     if not np.allclose(values, head.conductivity, rtol=1e-6, atol=0):
         warn(
             f"The Forward was made with the conductivities {values}, and bem has "
             f"{head.conductivity}. The map uses the Forward's."
         )
-    return replace(head, conductivity=values)
+    return head.with_conductivity(values)
 
 
 def _matching_info(fwd: mne.Forward, info: mne.Info) -> mne.Info:
@@ -182,7 +193,7 @@ def _matching_info(fwd: mne.Forward, info: mne.Info) -> mne.Info:
 
 
 def _setup(
-    fwd: mne.Forward, info: mne.Info, head: Shells, ignore_ref: bool
+    fwd: mne.Forward, info: mne.Info, head: Anatomy, ignore_ref: bool
 ) -> SensorArray:
     return make_sensor_array(
         info,

@@ -10,11 +10,13 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import Transform, apply_trans, invert_transform
 
+from .adapter.head import load_anatomy
 from .adapter.info_trans_src import load_info, load_src, load_trans
-from .adapter.solution import NystromSolution
+from .adapter.solution import NystromSolution, fitted_patches
 from .adapter.source_space import active_positions
 from .adapter.surface_input import gather
 from .adapter.units import AmbiguousUnit, in_metres
+from .anatomy.anatomy import Anatomy
 from .anatomy.nesting import inspect_layers
 from .meshes.mesh import Mesh
 from .meshes.section import section
@@ -124,8 +126,8 @@ def plot_head_model(
 
 def _inspect(bem: Any, unit: str | float, patches: bool) -> _Scene:
     if isinstance(bem, NystromSolution):
-        spaces = bem._formulation.layers.spaces if patches else ()
-        return _Scene(list(bem._head.meshes), [s.patches.tessellate(8) for s in spaces])
+        fitted = [one.tessellate(8) for one in fitted_patches(bem) if patches]
+        return _Scene([one.mesh for one in load_anatomy(bem).interfaces], fitted)
     given = gather(bem)
     if unit == "auto" and all(surface.from_mne for surface in given):
         unit = "m"
@@ -143,8 +145,12 @@ def _inspect(bem: Any, unit: str | float, patches: bool) -> _Scene:
         scene.points["faults"] = np.vstack([fault.places for _, fault in faults])
     elif patches:
         try:
-            fits = fit_head(scene.surfaces, RESOLUTIONS["normal"].plan, Workers())
-            scene.fitted = [fit.patches.tessellate(8) for fit in fits]
+            fits = fit_head(
+                Anatomy.nested(scene.surfaces, [1] * len(layers)),
+                RESOLUTIONS["normal"].goals,
+                Workers(),
+            )
+            scene.fitted = [fit.patches.tessellate(8) for fit in fits.values()]
         except ValueError as error:  # this refusal sends the user here too
             scene.remarks.append(str(error))
     return scene

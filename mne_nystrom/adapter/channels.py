@@ -9,10 +9,10 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy import sparse
 
-from ..formulations.base import Formulation
 from ..integrals.transfer import Transfer
-from ..solver.contacts import contact_transfer
-from ..solver.sensors import Coils, coil_transfer, electrode_transfer
+from ..solver.coils import Coils, coil_transfer
+from ..solver.potentials import contact_transfer, electrode_transfer
+from ..solver.system import SourceSystem
 from ..support.arrays import Array
 from ..support.workers import Workers
 
@@ -46,9 +46,9 @@ class Meg:
         centres = apply_trans(head_to_mri, np.array([coil["r0"] for coil in defs]))
         return cls(list(prepared["ch_names"]), coils, centres, sparse.csr_array(mixing))
 
-    def transfer(self, formulation: Formulation, workers: Workers) -> Transfer:
+    def transfer(self, system: SourceSystem, workers: Workers) -> Transfer:
         """Return the channels' transfer."""
-        return coil_transfer(formulation, self.coils, workers).mixed(self.mixing)
+        return coil_transfer(system, self.coils, workers).mixed(self.mixing)
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,9 @@ class Eeg:
     points: Array
     mixing: sparse.csr_array
 
-    def transfer(self, formulation: Formulation, workers: Workers) -> Transfer:
+    def transfer(self, system: SourceSystem, workers: Workers) -> Transfer:
         """Return the channels' transfer."""
-        return electrode_transfer(formulation, self.points, workers).mixed(self.mixing)
+        return electrode_transfer(system, self.points, workers).mixed(self.mixing)
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ class Contacts:
     names: list[str]
     points: Array
 
-    def transfer(self, formulation: Formulation, workers: Workers) -> Transfer:
+    def transfer(self, system: SourceSystem, workers: Workers) -> Transfer:
         """Return the channels' transfer."""
-        return contact_transfer(formulation, self.points, workers)
+        return contact_transfer(system, self.points, workers)
 
 
 Channels = Meg | Eeg | Contacts

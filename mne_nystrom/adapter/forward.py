@@ -12,20 +12,20 @@ from mne.utils import logger, warn
 from scipy.spatial import KDTree
 
 from .._version import __version__
-from ..integrals.basis import Basis
-from ..integrals.transfer import Dipoles
-from ..solver.lead_field import lead_field, place_dipoles
 from ..solver.settings import check_choice
 from ..support.arrays import Array
 from ..support.memory import format_bytes, free_memory
 from ..support.wording import list_names
 from ..support.workers import Workers
 from .channels import Contacts
+from .fitting import warn_if_shallow
+from .head import Bem
 from .info_trans_src import load_src
 from .runtime import make_workers
 from .sensor_array import SensorArray, make_sensor_array
 from .solution import NORMAL, PendingSolution
 from .source_space import active_positions, keep_sources, prune_sources
+from .tissues import Conductivities, TissueNames
 
 
 @verbose
@@ -33,7 +33,7 @@ def make_forward_nystrom(
     info: Any,
     trans: Any,
     src: Any,
-    bem: Any,
+    bem: Bem,
     meg: bool = True,
     eeg: bool = True,
     *,
@@ -41,9 +41,10 @@ def make_forward_nystrom(
     ignore_ref: bool = False,
     n_jobs: int | None = None,
     on_inside: str = "raise",
-    conductivity: Any = None,
+    conductivity: Conductivities | None = None,
     resolution: str = NORMAL,
     ieeg: bool = False,
+    source_tissues: TissueNames | None = None,
     verbose: bool | str | int | None = None,
 ) -> mne.Forward:
     """Compute a forward solution with the high-order boundary element solver.
@@ -58,12 +59,12 @@ def make_forward_nystrom(
     trans : mne.transforms.Transform | path-like | "fsaverage" | None
         The coregistration between the head and MRI frames. None means the identity.
     src : mne.SourceSpaces | path-like
-        Surface, volume, discrete or mixed sources. Those outside the innermost
-        surface are dropped.
-    bem : path-like | list of dict | ConductorModel | NystromSolution
+        Surface, volume, discrete or mixed sources. Those outside ``source_tissues``
+        are dropped.
+    bem : path-like | list of dict | ConductorModel | Head | NystromSolution
         A ``-bem.fif`` or ``-bem-sol.fif`` file, MNE's surfaces, a ``ConductorModel``
-        with surfaces (its own solution is ignored), or the result of
-        :func:`make_nystrom_solution`, which saves most of the time.
+        with surfaces (its own solution is ignored), a :class:`Head` or its file, or
+        the result of :func:`make_nystrom_solution`, which saves most of the time.
     meg : bool
         Whether MEG channels get rows.
     eeg : bool
@@ -78,14 +79,18 @@ def make_forward_nystrom(
         :class:`joblib.parallel_config` says otherwise.
     on_inside : "raise" | "warn" | "ignore"
         What to do about MEG sensors inside the outermost surface.
-    conductivity : array-like of float | None
-        Inner to outer, in S/m. None takes the surfaces' own.
+    conductivity : array-like of float | dict | None
+        In S/m: for the layers, inner to outer, or for some tissues by name. None
+        takes the head's own.
     resolution : "normal" | "high"
         "high" is several times more accurate near the skull, and several times slower.
         With a :class:`NystromSolution`, leave it out to use the solution's own.
     ieeg : bool
         Whether sEEG, ECoG and DBS channels get rows, after the others. Save such a
         Forward as ``-fwd.h5``: MNE leaves these rows out of a ``-fwd.fif`` file.
+    source_tissues : str | sequence of str | None
+        The tissues in which sources are kept, such as the eyes, or ``"scalp"`` for
+        muscles. None means ``"brain"``.
     verbose : bool | str | int | None
         The log level, as in MNE. False also hides the progress bars.
 
@@ -104,42 +109,46 @@ def make_forward_nystrom(
     check_choice("on_inside", on_inside, ("raise", "warn", "ignore"))
     if not isinstance(mindist, Real) or not np.isfinite(float(mindist)):
         raise ValueError(f"mindist must be a finite number of mm, got {mindist!r}.")
-    request = PendingSolution(bem, conductivity, workers, resolution=resolution)
+    pending = PendingSolution(bem, conductivity, workers, resolution=resolution)
+    wanted = pending.source_tissues(source_tissues)
     src = load_src(src)
-    setup = make_sensor_array(
+    sensors = make_sensor_array(
         info,
         trans,
         src,
-        request.head,
+        pending.anatomy,
         meg=meg,
         eeg=eeg,
         ieeg=ieeg,
         ignore_ref=ignore_ref,
         on_inside=on_inside,
     )
-    src = setup.fields["src"]
-    prune_sources(src, request.head.meshes, setup.head_to_mri, float(mindist))
-    _check_gain_fits(len(setup.names), sum(space["nuse"] for space in src))
-
-    formulation = request.solve(workers)._formulation
-    dipoles = _sound_dipoles(setup, formulation.layers.spaces[0])
-    for kind in setup.channels:
-        if isinstance(kind, Contacts):
-            _report_contacts(kind, dipoles.positions)
-    logger.info(
-        f"Computing {len(setup.names)} channels at {len(dipoles.positions)} sources"
+    src = sensors.fields["src"]
+    tissues = prune_sources(
+        src, pending.anatomy, wanted, sensors.head_to_mri, float(mindist)
     )
-    transfers = setup.transfers(formulation, workers)
-    del formulation  # unless the caller holds it, its memory goes to the gain
-    gain = lead_field(transfers, dipoles, setup.head_to_mri[:3, :3], workers)
-    fwd = _as_forward(gain, setup, workers)
+    _check_gain_fits(len(sensors.names), len(tissues))
+    positions = apply_trans(sensors.head_to_mri, active_positions(src))
+    for kind in sensors.channels:
+        if isinstance(kind, Contacts):
+            _report_contacts(kind, positions)
+
+    field = pending.lead_field(sensors.channels, set(tissues.tolist()), workers)
+    logger.info(f"Computing {len(sensors.names)} channels at {len(positions)} sources")
+    gain, sound = field.gain(positions, tissues, sensors.head_to_mri[:3, :3], workers)
+    if not sound.all():
+        _report_unsound(sound, {pending.anatomy.names[k] for k in tissues[~sound]})
+        keep_sources(src, sound)
+        gain = gain[:, np.repeat(sound, 3)]
+    warn_if_shallow(field, positions[sound], "source")
+    fwd = _as_forward(gain, sensors, workers)
     # MNE has recorded a call of its own solver, in an entry that it locks.
     dict.__setitem__(
         fwd["info"],
         "command_line",
         f"make_forward_nystrom(meg={meg}, eeg={eeg}, ieeg={ieeg}, mindist={mindist}, "
         f"ignore_ref={ignore_ref}) of mne-nystrom {__version__}, with conductivity "
-        f"{request.head.conductivity} and {request.settings}",
+        f"{pending.anatomy.conductivity} and {pending.settings}",
     )
     return fwd
 
@@ -154,29 +163,15 @@ def _check_gain_fits(n_channels: int, n_sources: int) -> None:
         )
 
 
-def _sound_dipoles(setup: SensorArray, innermost: Basis) -> Dipoles:
-    """Place the sources against the fitted surface, dropping any that cannot be."""
-    src, patches = setup.fields["src"], innermost.patches
-    positions = apply_trans(setup.head_to_mri, active_positions(src))
-    dipoles, sound = place_dipoles(patches, positions)
-    if not sound.all():
-        message = (
-            f"{(~sound).sum()} source(s) lie in detail of the {patches.name} that is "
-            "too fine for its patches, and are dropped. To keep them, raise n_patches "
-            "in make_nystrom_solution."
-        )
-        if not sound.any():
-            raise ValueError(f"No sources are left. {message}")
-        warn(message)
-        keep_sources(src, sound)
-    if innermost.nodal:
-        foot = patches.locate(positions[sound])
-        if count := np.count_nonzero(-foot.height < 0.4 * patches.sizes[foot.patch]):
-            warn(
-                f"{count} source(s) lie within 0.4 patch widths of the {patches.name}, "
-                'where coupling="nodal" is inaccurate. Use coupling="integral".'
-            )
-    return Dipoles(dipoles.positions[sound], dipoles.shifts[sound])
+def _report_unsound(sound: Array, names: set[str]) -> None:
+    message = (
+        f"{(~sound).sum()} source(s) lie in detail of the {list_names(sorted(names))} "
+        "that is too fine for its patches, and are dropped. To keep them, raise "
+        "n_patches in make_nystrom_solution."
+    )
+    if not sound.any():
+        raise ValueError(f"No sources are left. {message}")
+    warn(message)
 
 
 def _report_contacts(contacts: Contacts, positions: Array) -> None:
@@ -201,19 +196,15 @@ def _copy(gain: Array, workers: Workers) -> Array:
     return twin
 
 
-def _as_forward(gain: Array, setup: SensorArray, workers: Workers) -> mne.Forward:
+def _as_forward(gain: Array, sensors: SensorArray, workers: Workers) -> mne.Forward:
     """Wrap the gain in the entries of MNE's own Forward."""
-    if not np.isfinite(gain.sum()):
-        raise FloatingPointError(
-            "The lead field is not finite. Check the positions of sensors and sources."
-        )
     n_channels, n_columns = gain.shape
     fwd = mne.Forward(
         sol=dict(
             data=gain,
             nrow=n_channels,
             ncol=n_columns,
-            row_names=setup.names,
+            row_names=sensors.names,
             col_names=[],
         ),
         source_ori=FIFF.FIFFV_MNE_FREE_ORI,
@@ -224,9 +215,9 @@ def _as_forward(gain: Array, setup: SensorArray, workers: Workers) -> mne.Forwar
         _orig_sol_grad=None,
     )
     fwd.update(
-        setup.fields,
+        sensors.fields,
         nsource=n_columns // 3,
-        source_rr=active_positions(setup.fields["src"]),
+        source_rr=active_positions(sensors.fields["src"]),
         source_nn=np.tile(np.eye(3), (n_columns // 3, 1)),
     )
     return fwd

@@ -10,16 +10,14 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 from mne.utils import logger, warn
 
-from ..formulations.base import Formulation
-from ..integrals.transfer import Transfer
+from ..anatomy.anatomy import Anatomy
 from ..support.arrays import Array
 from ..support.wording import option
-from ..support.workers import Workers
 from . import sensor_checks
-from .bem_surfaces import Shells
 from .channels import Channels, Contacts, Eeg, Meg, eeg_points, pick_contacts
 from .info_trans_src import load_info, load_trans
 from .mne_private import prepare_for_forward
+from .tissues import check_not_in_air
 
 
 @dataclass(frozen=True)
@@ -44,10 +42,6 @@ class SensorArray:
     def names(self) -> list[str]:
         """The channel of each row."""
         return [name for kind in self.channels for name in kind.names]
-
-    def transfers(self, formulation: Formulation, workers: Workers) -> list[Transfer]:
-        """Return the transfer of each kind of channel."""
-        return [kind.transfer(formulation, workers) for kind in self.channels]
 
 
 def _check_flag(name: str, value: Any) -> bool:
@@ -122,7 +116,7 @@ def make_sensor_array(
     info: Any,
     trans: Any,
     src: mne.SourceSpaces | None,
-    head: Shells,
+    head: Anatomy,
     *,
     meg: bool = True,
     eeg: bool = True,
@@ -142,7 +136,7 @@ def make_sensor_array(
     head_to_mri = np.linalg.inv(mri_head_t["trans"])
     info, info_origin = load_info(info)
     electrodes, contacts = _wanted_channels(
-        info, meg, eeg, ieeg, ignore_ref, len(head.meshes)
+        info, meg, eeg, ieeg, ignore_ref, len(head.shells)
     )
     sensors, _, picked, fields, _ = prepare_for_forward(
         src,
@@ -159,13 +153,13 @@ def make_sensor_array(
         allow_bem_none=True,
         verbose="warning",
     )
-    scalp = head.meshes[-1]
+    scalp = head.skin
     channels: list[Channels] = []
     if "meg" in sensors:
         coils = Meg.from_mne(sensors["meg"], head_to_mri)
         sensor_checks.check_coils(scalp, coils.centres, on_inside)
         if trans is None and not electrodes.size:
-            sensor_checks.check_head_shape(head.meshes, info)
+            sensor_checks.check_head_shape(head.shells, info)
         channels.append(coils)
     if n := len(electrodes):
         labels, points, mixing = eeg_points(sensors["eeg"]["defs"][:n])
@@ -180,5 +174,6 @@ def make_sensor_array(
         names = [ch["ch_name"] for ch in chs]
         points = apply_trans(head_to_mri, np.array([ch["loc"][:3] for ch in chs]))
         sensor_checks.check_contacts(scalp, names, points)
+        check_not_in_air(head, names, points)
         channels.append(Contacts(names, points))
     return SensorArray(channels, head_to_mri, fields)

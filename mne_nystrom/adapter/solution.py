@@ -1,24 +1,29 @@
 """A head's factored system, and the function that makes it."""
 
 import pickle
+from collections.abc import Collection, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from mne import verbose
-from mne.utils import logger, warn
+from mne.utils import logger
 
 from .._version import __version__
-from ..formulations.base import Formulation
+from ..anatomy import storage
+from ..anatomy.anatomy import Anatomy
 from ..meshes.mesh import Mesh
-from ..patches.head_fit import PatchGoals, SurfaceFit, fit_head
+from ..patches.curved import Patches
+from ..patches.sizing import PatchGoals
+from ..solver.lead_field import LeadField, Sensors
 from ..solver.settings import SolverSettings, make_settings
-from ..solver.system import check_memory, factor_head
-from ..support.arrays import norm
+from ..solver.system import SolvedHead, check_served
 from ..support.memory import format_bytes
 from ..support.workers import SERIAL, Workers
-from .bem_surfaces import Shells, check_conductivity, load_shells
+from .fitting import fit_and_factor
+from .head import Bem, load_anatomy
 from .runtime import make_workers
+from .tissues import Conductivities, TissueNames, find_source_tissues
 
 
 class _Default(str):
@@ -27,15 +32,12 @@ class _Default(str):
 
 NORMAL, _ISADL, _INTEGRAL = map(_Default, ("normal", "isadl", "integral"))
 
-# This roughness leaves a median error of about 3e-3.
-_POOR_FIT = 0.011
-
 
 class NystromSolution:
     """The factored boundary element system of one head.
 
     Made by :func:`make_nystrom_solution`. Pass it as ``bem`` to skip assembly and
-    factoring for further montages, runs and source spaces. Its repr shows the layers,
+    factoring for further montages, runs and source spaces. Its repr shows the tissues,
     patches, unknowns and memory.
 
     Notes
@@ -46,20 +48,23 @@ class NystromSolution:
 
     __module__ = "mne_nystrom"
 
-    _head: Shells
-    _settings: SolverSettings
-    _formulation: Formulation
+    _anatomy: Anatomy
+    _solved: SolvedHead
 
     def __init__(self) -> None:
         raise TypeError("Use mne_nystrom.make_nystrom_solution to make a solution.")
 
     def __repr__(self) -> str:
-        spaces, settings = self._formulation.layers.spaces, self._settings
+        bases, settings = self._solved.conductor.bases, self._solved.settings
+        n, kind = (
+            len(self._anatomy.tissues),
+            "layer" if self._anatomy.is_nested else "tissue",
+        )
         return (
-            f"<NystromSolution | {len(spaces)} layer{'s' * (len(spaces) > 1)}, "
-            f"{sum(len(s.patches) for s in spaces)} patches, "
-            f"{sum(s.size for s in spaces)} unknowns, "
-            f"{format_bytes(self._formulation.nbytes)}, "
+            f"<NystromSolution | {n} {kind}{'s' * (n > 1)}, "
+            f"{sum(len(basis.patches) for basis in bases)} patches, "
+            f"{sum(basis.size for basis in bases)} unknowns, "
+            f"{format_bytes(self._solved.nbytes)}, "
             f"{settings.formulation}, order {settings.order}>"
         )
 
@@ -67,107 +72,90 @@ class NystromSolution:
         # Only plain data stands outside "factors", so that any release can read it.
         return dict(
             release=__version__,
-            meshes=[(mesh.rr, mesh.tris, mesh.name) for mesh in self._head.meshes],
-            conductivity=self._head.conductivity,
-            settings=asdict(self._settings),
-            factors=pickle.dumps(self._formulation, pickle.HIGHEST_PROTOCOL),
+            anatomy=storage.to_arrays(self._anatomy),
+            settings=asdict(self._solved.settings),
+            factors=pickle.dumps(self._solved, pickle.HIGHEST_PROTOCOL),
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        meshes = [
-            Mesh(np.array(r), np.array(t), name) for r, t, name in state["meshes"]
-        ]
-        self._head = Shells(tuple(meshes), state["conductivity"])
-        plan = PatchGoals(**state["settings"]["plan"])
-        self._settings = SolverSettings(**state["settings"] | dict(plan=plan))
+        stored = dict(state["settings"])
+        if "anatomy" in state:
+            self._anatomy = storage.from_arrays(state["anatomy"])
+        else:  # release 0.1.0
+            meshes = [Mesh(np.array(r), np.array(t), n) for r, t, n in state["meshes"]]
+            self._anatomy = Anatomy.nested(meshes, state["conductivity"])
+            stored["goals"] = stored.pop("plan")
         if state["release"] == __version__:
-            self._formulation = pickle.loads(state["factors"])
+            self._solved = pickle.loads(state["factors"])
         else:
             logger.info(f"Factoring a solution of release {state['release']} again")
-            self._formulation = _factor(self._head, self._settings, make_workers(None))
-
-
-def _report_fit(fit: SurfaceFit, given: Mesh) -> None:
-    name, rms = fit.patches.name, 1e3 * fit.mean(fit.misfit)
-    moves = 1e3 * norm(fit.surface.mesh.rr - given.rr)
-    # The few vertices of a fold have had their line in the log.
-    if np.count_nonzero(moves) > len(moves) / 2:
-        warn(
-            f"The {name} is a staircase of voxels. Its steps are smoothed away, which "
-            f"moves its vertices by {moves.mean():.2g} mm on average; the lead field "
-            "is that of the smooth surface."
-        )
-    logger.info(
-        f"    {name}: {len(fit.patches)} patches, {rms:.2g} mm RMS from the input "
-        f"({1e3 * fit.misfit.max():.2g} mm on the worst patch)"
-    )
-    if fit.mean(fit.roughness) > _POOR_FIT:
-        warn(
-            f"The {name} is too rough for its patches, which lie {rms:.2g} mm RMS from "
-            "the input: the lead field may be off by 0.3% or more. Smooth the surface, "
-            "or raise n_patches or geometry_order in make_nystrom_solution."
-        )
-
-
-def _factor(head: Shells, settings: SolverSettings, workers: Workers) -> Formulation:
-    if count := settings.plan.count:
-        check_memory(settings, [min(count, len(mesh.tris)) for mesh in head.meshes])
-    logger.info(f"Fitting curved patches of degree {settings.plan.degree}")
-    fits = fit_head(head.meshes, settings.plan, workers)
-    for fit, given in zip(fits, head.meshes, strict=True):
-        _report_fit(fit, given)
-    return factor_head([f.patches for f in fits], head.conductivity, settings, workers)
+            stored["goals"] = PatchGoals(**stored["goals"])
+            settings = SolverSettings(**stored)
+            self._solved = fit_and_factor(self._anatomy, settings, make_workers(None))
 
 
 def solve_head(
-    head: Shells, settings: SolverSettings, workers: Workers
+    anatomy: Anatomy, settings: SolverSettings, workers: Workers
 ) -> NystromSolution:
     """Fit, assemble and factor a checked head."""
     solution = NystromSolution.__new__(NystromSolution)
-    solution._head, solution._settings = head, settings
-    solution._formulation = _factor(head, settings, workers)
+    solution._anatomy = anatomy
+    solution._solved = fit_and_factor(anatomy, settings, workers)
     logger.info(f"Made {solution}")
     return solution
 
 
+def fitted_patches(solution: NystromSolution) -> list[Patches]:
+    """Return the patches of each interface that carries unknowns."""
+    return [basis.patches for basis in solution._solved.conductor.bases]
+
+
 class PendingSolution:
-    """A checked ``bem`` argument and its options, before any long work is done."""
+    """A checked ``bem`` argument and its options, before any long work is done.
+
+    It is the adapter's one way to the solver.
+
+    Attributes
+    ----------
+    anatomy : Anatomy
+        The head.
+    settings : SolverSettings
+        How it is, or will be, solved.
+    """
 
     def __init__(
         self,
-        bem: Any,
-        conductivity: Any = None,
+        bem: Bem,
+        conductivity: Conductivities | None = None,
         workers: Workers = SERIAL,
         **options: Any,
     ) -> None:
+        self.anatomy = load_anatomy(bem, conductivity, workers)
+        self.settings = make_settings(len(self.anatomy.shells), **options)
         self._solution = bem if isinstance(bem, NystromSolution) else None
-        if self._solution is None:
-            self.head = load_shells(bem, conductivity, workers)
-            self.settings = make_settings(len(self.head.meshes), **options)
-        else:
-            self.head, self.settings = bem._head, bem._settings
-            self._refuse_contradictions(conductivity, options)
+        if isinstance(bem, NystromSolution):
+            self._refuse_contradictions(bem, options)
+            self.anatomy, self.settings = bem._anatomy, bem._solved.settings
+        check_served(self.anatomy, self.settings)
 
     def _refuse_contradictions(
-        self, conductivity: Any, options: dict[str, Any]
+        self, made: NystromSolution, options: dict[str, Any]
     ) -> None:
-        n_layers = len(self.head.meshes)
         asked, held = (
             asdict(s)
             | dict(
                 skull_layer=s.skull,
-                geometry_order=s.plan.degree,
-                n_patches=s.plan.count,
+                geometry_order=s.goals.degree,
+                n_patches=s.goals.count,
             )
-            for s in (make_settings(n_layers, **options), self.settings)
+            for s in (self.settings, made._solved.settings)
         )
         given = [k for k, v in options.items() if not isinstance(v, _Default | None)]
         wrong = [(k, asked[k], held[k]) for k in given if asked[k] != held[k]]
-        if conductivity is not None:
-            values = check_conductivity(conductivity, n_layers)
-            # Files hold conductivities in single precision.
-            if not np.allclose(values, self.head.conductivity, rtol=1e-6, atol=0):
-                wrong.append(("conductivity", values, self.head.conductivity))
+        values = self.anatomy.conductivity, made._anatomy.conductivity
+        # Files hold conductivities in single precision.
+        if not np.allclose(*values, rtol=1e-6, atol=0):
+            wrong.append(("conductivity", *values))
         if wrong:
             name, value, own = wrong[0]
             raise ValueError(
@@ -176,16 +164,32 @@ class PendingSolution:
                 "the surfaces."
             )
 
+    def change(self, anatomy: Anatomy, settings: SolverSettings) -> None:
+        """Solve another head, or in another way, even if a solution was given."""
+        self.anatomy, self.settings, self._solution = anatomy, settings, None
+
+    def source_tissues(self, names: TissueNames | None) -> list[int]:
+        """Return the named tissues, or the brain, if sources there can be served."""
+        tissues = find_source_tissues(self.anatomy, names)
+        check_served(self.anatomy, self.settings, tissues)
+        return tissues
+
     def solve(self, workers: Workers) -> NystromSolution:
         """Return the solution that was given, or make it."""
-        return self._solution or solve_head(self.head, self.settings, workers)
+        return self._solution or solve_head(self.anatomy, self.settings, workers)
+
+    def lead_field(
+        self, sensors: Sequence[Sensors], tissues: Collection[int], workers: Workers
+    ) -> LeadField:
+        """Solve the head, then each sensor; factors that nobody holds are freed."""
+        return LeadField.solve(self.solve(workers)._solved, sensors, tissues, workers)
 
 
 @verbose
 def make_nystrom_solution(
-    bem: Any,
+    bem: Bem,
     *,
-    conductivity: Any = None,
+    conductivity: Conductivities | None = None,
     resolution: str = NORMAL,
     order: int | None = None,
     geometry_order: int | None = None,
@@ -200,13 +204,15 @@ def make_nystrom_solution(
 
     Parameters
     ----------
-    bem : path-like | list of dict | ConductorModel | NystromSolution
+    bem : path-like | list of dict | ConductorModel | Head | NystromSolution
         A ``-bem.fif`` or ``-bem-sol.fif`` file, MNE's surfaces (any number, nested),
-        or a ``ConductorModel`` with surfaces, whose own solution is ignored. A
+        or a ``ConductorModel`` with surfaces, whose own solution is ignored; or a
+        :class:`Head` or its file. A
         :class:`NystromSolution` is returned as it is, unless another argument
         contradicts it.
-    conductivity : array-like of float | None
-        Inner to outer, in S/m. None takes the surfaces' own.
+    conductivity : array-like of float | dict | None
+        In S/m: for the layers, inner to outer, or for some tissues by name. None
+        takes the head's own.
     resolution : "normal" | "high"
         "high" is several times more accurate near the skull, and several times slower.
     order : int | None
@@ -218,10 +224,11 @@ def make_nystrom_solution(
     n_patches : int | None
         Patches on each surface. At or above a surface's number of triangles, there is
         one on each triangle. More are added only where patches would cross. None
-        chooses from the head's shape.
+        chooses from the head's shape. In a head with further tissues, all patches
+        shrink as those of a sphere with so many would.
     formulation : "isadl" | "dl" | "adl" | "iadl"
         The integral equation. The default, the double layer with an isolated skull, is
-        the most accurate and the quickest.
+        the most accurate and the quickest. "adl" and "iadl" serve nested layers only.
     coupling : "integral" | "nodal"
         "integral" projects equations and dipoles on each patch's basis. "nodal" is the
         paper's method, which samples them at the nodes, and fails for sources closer
@@ -243,7 +250,7 @@ def make_nystrom_solution(
         The factored system, to pass as ``bem`` to :func:`make_forward_nystrom`.
     """
     workers = make_workers(n_jobs)
-    request = PendingSolution(
+    pending = PendingSolution(
         bem,
         conductivity,
         workers,
@@ -255,4 +262,4 @@ def make_nystrom_solution(
         coupling=coupling,
         skull_layer=skull_layer,
     )
-    return request.solve(workers)
+    return pending.solve(workers)

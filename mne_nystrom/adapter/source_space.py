@@ -1,6 +1,6 @@
 """Choose the sources of a Forward by MNE's own rule."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import mne
 import numpy as np
@@ -8,6 +8,7 @@ from mne.transforms import apply_trans
 from mne.utils import logger, warn
 from scipy.spatial import KDTree
 
+from ..anatomy.anatomy import OUTSIDE, Anatomy
 from ..meshes.mesh import Mesh
 from ..support.arrays import Array
 from .mne_private import adjust_patch_info
@@ -44,20 +45,44 @@ def _in_head(meshes: Sequence[Mesh], points: Array) -> Array:
     return within
 
 
-def prune_sources(
-    src: mne.SourceSpaces, meshes: Sequence[Mesh], head_to_mri: Array, mindist: float
-) -> None:
-    """Drop, in place, sources outside the innermost surface or within `mindist` mm.
+def tissues_for_mne(anatomy: Anatomy, points: Array) -> Array:
+    """Return the tissue of each point, with MNE's rule for the innermost surface."""
+    inside = inside_for_mne(anatomy.inner, points)
+    tissues = np.zeros(len(points), int)
+    unknown = ~inside if anatomy.is_nested else np.ones(len(points), bool)
+    tissues[unknown] = anatomy.tissue_at(points[unknown])
+    for face in anatomy.interfaces:
+        if (
+            face.sheet is anatomy.inner
+            and anatomy.tissues[face.behind].shell is not None
+        ):
+            layer = anatomy.tissues[face.behind].shell or 0
+            if face.sides in ((layer, layer + 1), (layer, OUTSIDE)):
+                tissues[inside & (tissues == face.front)] = face.behind
+                tissues[~inside & (tissues == face.behind)] = face.front
+    return tissues
 
-    As in MNE, the distance is to the surface's vertices.
+
+def prune_sources(
+    src: mne.SourceSpaces,
+    anatomy: Anatomy,
+    wanted: Collection[int],
+    head_to_mri: Array,
+    mindist: float,
+) -> Array:
+    """Keep, in place, the sources in the `wanted` tissues, and return their tissues.
+
+    Those within `mindist` mm of the innermost surface go too. As in MNE, the distance
+    is to its vertices.
     """
     positions = apply_trans(head_to_mri, active_positions(src))
     if bad := np.count_nonzero(~np.isfinite(positions).all(axis=1)):
         raise ValueError(
             f"{bad} source position(s) are not finite. Remove them from src."
         )
-    inner = meshes[0]
-    inside = inside_for_mne(inner, positions)
+    inner, meshes = anatomy.inner, anatomy.shells
+    tissues = tissues_for_mne(anatomy, positions)
+    inside = np.isin(tissues, list(wanted))
     close = np.zeros(len(positions), bool)
     if mindist > 0:
         reach = mindist / 1000
@@ -65,9 +90,13 @@ def prune_sources(
             KDTree(inner.rr).query(positions, distance_upper_bound=reach)[0] < reach
         )
     keep = inside & ~close
+    places = [*(f"in the {name}" for name in anatomy.names), "outside the head"]
+    dropped = zip(*np.unique(tissues[~inside], return_counts=True), strict=True)
+    where = ", ".join(f"{count} {places[tissue]}" for tissue, count in dropped)
+    own = " and ".join(anatomy.names[tissue] for tissue in wanted)
     counts = (
-        f"{(~inside).sum()} are outside the {inner.name} and {close.sum()} within "
-        f"mindist={mindist:g} mm of it"
+        f"{(~inside).sum()} are outside the {own}{f' ({where})' * bool(where)} and "
+        f"{close.sum()} within mindist={mindist:g} mm of the {inner.name}"
     )
     if not keep.any():
         raise ValueError(f"No sources are left: of {len(keep)}, {counts}. {_HINT}")
@@ -78,3 +107,4 @@ def prune_sources(
             f"Their units or coordinate frame may be wrong. {_HINT}"
         )
     keep_sources(src, keep)
+    return tissues[keep]

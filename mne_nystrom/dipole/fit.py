@@ -9,8 +9,10 @@ from mne import verbose
 from mne.transforms import apply_trans
 from mne.utils import logger, warn
 
+from ..adapter.head import Bem
 from ..adapter.runtime import make_workers
 from ..adapter.solution import PendingSolution
+from ..adapter.tissues import TissueNames
 from ..meshes.mesh import Mesh
 from ..solver.settings import check_choice
 from ..support.arrays import Array, norm
@@ -26,7 +28,7 @@ from .sensors import place_sensors
 def fit_dipole_nystrom(
     evoked: mne.Evoked,
     cov: Any,
-    bem: Any,
+    bem: Bem,
     trans: Any = None,
     min_dist: float = 5.0,
     n_jobs: int | None = None,
@@ -36,6 +38,8 @@ def fit_dipole_nystrom(
     accuracy: str = "normal",
     tol: float = 5e-5,
     verbose: bool | str | int | None = None,
+    *,
+    source_tissues: TissueNames | None = None,
 ) -> tuple[mne.Dipole | mne.DipoleFixed, mne.Evoked]:
     """Fit one dipole to each time point with the high-order boundary element solver.
 
@@ -50,15 +54,16 @@ def fit_dipole_nystrom(
     cov : mne.Covariance | path-like
         The noise covariance. As in MNE it is not divided by ``evoked.nave``, so
         ``conf`` and ``khi2`` refer to noise of exactly this covariance.
-    bem : path-like | list of dict | ConductorModel | NystromSolution
+    bem : path-like | list of dict | ConductorModel | Head | NystromSolution
         The head, as for :func:`make_forward_nystrom`. A :class:`NystromSolution`
         saves time, and is the way to choose conductivities or resolution.
     trans : mne.transforms.Transform | path-like | "fsaverage" | None
         The coregistration between the head and MRI frames. None means the identity,
         and is accepted only if EEG electrodes then lie on the scalp.
     min_dist : float
-        The least distance, in millimetres, from a fitted dipole to the innermost
-        surface's triangles. For ``pos`` it is measured to the vertices, as in MNE.
+        The least distance, in millimetres, from a fitted dipole to the triangles
+        that bound ``source_tissues``.
+        For ``pos`` it is measured to the vertices, as in MNE.
     n_jobs : int | None
         Threads; -1 means all cores. None means one, unless
         :class:`joblib.parallel_config` says otherwise.
@@ -76,6 +81,9 @@ def fit_dipole_nystrom(
         The search ends when its steps are shorter than this many metres.
     verbose : bool | str | int | None
         The log level, as in MNE. False also hides the progress bars.
+    source_tissues : str | sequence of str | None
+        The tissues in which the dipole may lie, such as the eyes. None means
+        ``"brain"``.
 
     Returns
     -------
@@ -104,10 +112,11 @@ def fit_dipole_nystrom(
     pos, ori = _check_fixed(pos, ori)
     recording = load_recording(evoked, cov, rank)
     evoked, data = recording.evoked, recording.whitened()
-    request = PendingSolution(bem)
-    setup = place_sensors(recording, trans, request.head, accuracy)
-    inner = request.head.meshes[0]
-    rr = apply_trans(np.linalg.inv(setup.head_to_mri), inner.rr)
+    pending = PendingSolution(bem)
+    tissues = pending.source_tissues(source_tissues)
+    sensors = place_sensors(recording, trans, pending.anatomy, accuracy)
+    inner = pending.anatomy.boundary(tissues)
+    rr = apply_trans(np.linalg.inv(sensors.head_to_mri), inner.rr)
     region = Region(Mesh(rr, inner.tris, inner.name), float(min_dist) / 1000)
     if pos is None:
         grid = region.grid()
@@ -121,7 +130,7 @@ def fit_dipole_nystrom(
             f"at {evoked.times[~live][0]:g} s. They get a dipole of zero amplitude."
         )
 
-    model = Model.build(recording, setup, request.solve(workers)._formulation, workers)
+    model = Model.build(recording, sensors, pending, tissues, workers)
     if pos is None:
         positions = np.zeros((len(data), 3))
         if live.any():

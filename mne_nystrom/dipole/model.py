@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from mne.transforms import apply_trans
-from mne.utils import warn
 
+from ..adapter.fitting import warn_if_shallow
 from ..adapter.sensor_array import SensorArray
-from ..formulations.base import Formulation
-from ..integrals.basis import Basis
-from ..integrals.transfer import Transfer
-from ..solver.lead_field import lead_field, place_dipoles
+from ..adapter.solution import PendingSolution
+from ..anatomy.anatomy import Anatomy
+from ..solver.lead_field import LeadField
 from ..support.arrays import Array
 from ..support.workers import SERIAL, Workers
 from .recording import Recording
@@ -22,20 +21,23 @@ class Model:
 
     Attributes
     ----------
-    transfers : list of Transfer
+    field : LeadField
         The sensors, in a Forward's order.
-    innermost : Basis
-        The surface that holds the dipoles.
+    anatomy : Anatomy
+        The head.
+    tissues : list of int
+        Those that hold the dipoles.
     head_to_mri : array, shape (4, 4)
-        To the frame of `transfers` and `innermost`.
+        To the frame of `field` and `anatomy`.
     rows : array of int, shape (n_channels,)
-        The row of `transfers` for each of the recording's channels.
+        The row of `field` for each of the recording's channels.
     whitener : array, shape (rank, n_channels)
         The recording's.
     """
 
-    transfers: list[Transfer]
-    innermost: Basis
+    field: LeadField
+    anatomy: Anatomy
+    tissues: list[int]
     head_to_mri: Array
     rows: Array
     whitener: Array
@@ -44,30 +46,27 @@ class Model:
     def build(
         cls,
         recording: Recording,
-        setup: SensorArray,
-        formulation: Formulation,
+        sensors: SensorArray,
+        pending: PendingSolution,
+        tissues: list[int],
         workers: Workers,
     ) -> "Model":
         """Solve once for each sensor."""
-        row = {name: k for k, name in enumerate(setup.names)}
+        row = {name: k for k, name in enumerate(sensors.names)}
         return cls(
-            setup.transfers(formulation, workers),
-            formulation.layers.spaces[0],
-            setup.head_to_mri,
+            pending.lead_field(sensors.channels, tissues, workers),
+            pending.anatomy,
+            tissues,
+            sensors.head_to_mri,
             np.array([row[name] for name in recording.names]),
             recording.whitener,
         )
 
     def gain(self, positions: Array) -> tuple[Array, Array]:
         """Return the gain, shape (n, 3, n_channels), and where it can be trusted."""
-        dipoles, sound = place_dipoles(
-            self.innermost.patches, apply_trans(self.head_to_mri, positions)
-        )
-        gain = lead_field(self.transfers, dipoles, self.head_to_mri[:3, :3], SERIAL)
-        if not np.isfinite(gain.sum()):
-            raise FloatingPointError(
-                "The lead field is not finite. Check the positions of the sensors."
-            )
+        points = apply_trans(self.head_to_mri, positions)
+        tissues = self.anatomy.closest_tissue(points, self.tissues)
+        gain, sound = self.field.gain(points, tissues, self.head_to_mri[:3, :3], SERIAL)
         return gain.T.take(self.rows, axis=1).reshape(len(positions), 3, -1), sound
 
     def whiten(self, gain: Array) -> Array:
@@ -83,12 +82,4 @@ class Model:
 
     def warn_if_inaccurate(self, positions: Array) -> None:
         """Warn of dipoles that the solution's coupling does not serve."""
-        if not self.innermost.nodal:
-            return
-        patches = self.innermost.patches
-        foot = patches.locate(apply_trans(self.head_to_mri, positions))
-        if count := np.count_nonzero(-foot.height < 0.4 * patches.sizes[foot.patch]):
-            warn(
-                f"{count} dipole(s) lie within 0.4 patch widths of the {patches.name}, "
-                'where coupling="nodal" is inaccurate. Use coupling="integral".'
-            )
+        warn_if_shallow(self.field, apply_trans(self.head_to_mri, positions), "dipole")

@@ -74,7 +74,7 @@ def _gain_at(model: Model, pos: Array) -> Array:
     (gain,), (sound,) = model.gain(pos[None])
     if not sound:
         raise ValueError(
-            f"The fixed position lies in detail of the {model.innermost.patches.name} "
+            "The fixed position lies in detail of its tissue "
             "that is too fine for its patches. Raise n_patches in "
             "make_nystrom_solution."
         )

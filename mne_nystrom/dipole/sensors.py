@@ -7,15 +7,15 @@ import mne
 import numpy as np
 from mne.utils import warn
 
-from ..adapter.bem_surfaces import Shells
 from ..adapter.channels import Meg
 from ..adapter.mne_private import prep_meg_channels
 from ..adapter.sensor_array import SensorArray, make_sensor_array
+from ..anatomy.anatomy import Anatomy
 from .recording import Recording
 
 
 def place_sensors(
-    recording: Recording, trans: Any, head: Shells, accuracy: str
+    recording: Recording, trans: Any, head: Anatomy, accuracy: str
 ) -> SensorArray:
     """Prepare and check the good channels, with coils of the given `accuracy`."""
     evoked, picks = recording.evoked, recording.picks

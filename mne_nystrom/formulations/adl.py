@@ -1,5 +1,6 @@
 """The adjoint double-layer formulation (ADL). The unknown is a surface charge.
 
+It serves nested layers S_1 to S_N, with the dipole in the innermost.
 With eta = xi / (sigma_j+1 - sigma_j), so that neighbouring layers may conduct alike,
 
     on S_j:    (sigma_j + sigma_j+1) / 2  eta  -  sum_i (sigma_i+1 - sigma_i) D*_i eta
@@ -13,81 +14,79 @@ from typing import Any
 import numpy as np
 
 from ..integrals import operators
-from ..integrals.basis import Basis
 from ..integrals.kernels import GRAD_DOUBLE, GRAD_SINGLE, SINGLE
 from ..integrals.transfer import Transfer
+from ..linalg.blocks import Blocks
 from ..support.arrays import Array
 from ..support.workers import Workers
-from .base import Formulation, Layers, Probes, factor_system, free_potential
+from .base import Formulation, factor_system, free_potential
+from .conductor import Conductor, Probes
 
 
 class ADL(Formulation):
     """The equation for the charge, from which the potential follows by one integral."""
 
+    layer = SINGLE
+
     @staticmethod
-    def n_entries(sizes: Sequence[float], skull: int) -> float:
+    def n_entries(sizes: Sequence[float], isolated: float) -> float:
         """Count the system and the single layer."""
         return 2 * sum(sizes) ** 2 + max(sizes) ** 2
 
-    def __init__(self, layers: Layers, workers: Workers) -> None:
-        self.layers = layers
-        self.single = operators.single_layer(layers.spaces, workers)
-        self._factor(operators.adjoint_double_layer(layers.spaces, workers), workers)
+    def __init__(self, conductor: Conductor, workers: Workers) -> None:
+        self.conductor, boundaries = conductor, conductor.boundaries
+        self.single = operators.single_layer(boundaries, workers)
+        self._factor(operators.adjoint_double_layer(boundaries, workers), workers)
 
-    def _factor(self, d: operators.Blocks, workers: Workers) -> None:
+    def _factor(self, d: Blocks, workers: Workers) -> None:
         # No net current crosses a closed surface, so eta has zero mean on every one.
-        spaces, sides = self.layers.spaces, self.layers.sides
-        self.system = factor_system(d, spaces, sides, range(len(spaces)), workers)
+        every = self.conductor.conducting
+        self.system = factor_system(d, self.conductor, every, every, workers)
 
     @property
     def nbytes(self) -> int:
         """The memory that the matrices take."""
-        return self.system.nbytes + sum(b.nbytes for row in self.single for b in row)
+        return self.system.nbytes + self.single.nbytes
 
     def _charges(self, rows: list[Array]) -> Transfer:
         """Read eta through `rows`."""
-        solved = [part / self.layers.sigma[0] for part in self.system.solve(rows)]
-        return Transfer.from_surfaces(self.layers.spaces, GRAD_DOUBLE, solved)
+        solved = [part / self.conductor.sigma[0] for part in self.system.solve(rows)]
+        return Transfer.from_surfaces(self.conductor.bases, GRAD_DOUBLE, solved)
 
     def _tested(self, rows: dict[int, Array]) -> Transfer:
         """Read the tested potential through `rows`, keyed by surface."""
-        spaces, sigma_1 = self.layers.spaces, self.layers.sigma[0]
+        bases, sigma_1 = self.conductor.bases, self.conductor.sigma[0]
         layers: list[Any] = [
-            jump * sum(part @ self.single[j][i] for j, part in rows.items())
-            for i, jump in enumerate(self.layers.jumps)
+            jump * sum(part @ self.single[j, i] for j, part in rows.items())
+            for i, jump in enumerate(self.conductor.jumps)
         ]
         direct = Transfer.from_surfaces(
-            [spaces[j] for j in rows], GRAD_SINGLE, [r / sigma_1 for r in rows.values()]
+            [bases[j] for j in rows], GRAD_SINGLE, [r / sigma_1 for r in rows.values()]
         )
         return self._charges(layers) + direct
 
     def _scalp_mean(self, weights: Array) -> Transfer:
         """Return the mean potential over the scalp times each of `weights`."""
-        scalp = self.layers.spaces[-1]
+        scalp = self.conductor.bases[-1]
         row = np.full((1, scalp.size), 1 / scalp.areas.sum(), np.float32)
-        return self._tested({len(self.single) - 1: row}).mixed(weights[:, None])
+        return self._tested({self.conductor.skin[0]: row}).mixed(weights[:, None])
 
-    def on_surfaces(self, rows: list[Array]) -> Transfer:
+    def on_surfaces(self, rows: Sequence[Array]) -> Transfer:
         """Read the potential on the surfaces through `rows`, one array for each."""
-        pairs = zip(self.layers.spaces, rows, strict=True)
+        pairs = zip(self.conductor.bases, rows, strict=True)
         tested = [s.divide_by_mass(part).astype(np.float32) for s, part in pairs]
         total = np.hstack(rows).sum(axis=1)
         return self._tested(dict(enumerate(tested))) + self._scalp_mean(-total)
 
     def at_points(self, probes: Probes, workers: Workers) -> Transfer:
         """Read the potential at points, through the integral equation."""
-        s = operators.at_points(self.layers.spaces, SINGLE, probes.points, workers)
-        rows = [jump * s_i for jump, s_i in zip(self.layers.jumps, s, strict=True)]
+        s = operators.at_points(self.conductor.bases, SINGLE, probes.points, workers)
+        rows = [jump * s_i for jump, s_i in zip(self.conductor.jumps, s, strict=True)]
         ones = np.ones(len(probes.points))
-        direct = free_potential(probes.points, ones / self.layers.sigma[0])
+        direct = free_potential(probes.points, ones / self.conductor.sigma[0])
         return self._charges(rows) + direct + self._scalp_mean(-ones)
 
-    @staticmethod
-    def layer_at(space: Basis, points: Array, inside: Array, workers: Workers) -> Array:
-        """Return the single layer, which is the same on both sides of its surface."""
-        return operators.at_points([space], SINGLE, points, workers)[0]
-
-    def sharp_response(self, probes: Probes) -> tuple[int, Array]:
+    def sharp_response(self, probes: Probes, i: int) -> tuple[int, Array]:
         """Use eta = d/dn V_inc / (sigma_1 mean conductivity), as on a plane."""
-        factor = self.layers.reflection / self.layers.sigma[0]
+        factor = self.conductor.reflection(i) / self.conductor.sigma[0]
         return GRAD_DOUBLE, np.full(len(probes.points), factor)

@@ -1,96 +1,41 @@
-"""What the formulations share: the layered head, its system, and the interface."""
+"""What the formulations share: their system, and their interface."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..integrals.basis import Basis
 from ..integrals.kernels import GRAD_SINGLE
-from ..integrals.operators import Blocks, add_sparse
+from ..integrals.operators import add_sparse
 from ..integrals.transfer import Direct, Transfer
+from ..linalg.blocks import Blocks
 from ..linalg.factored import Factored
 from ..support.arrays import Array
 from ..support.workers import Workers
-
-
-@dataclass(frozen=True)
-class Layers:
-    """Nested surfaces, inner to outer.
-
-    Attributes
-    ----------
-    spaces : tuple of Basis
-        The surfaces S_j and their unknowns.
-    sigma : tuple of float
-        The conductivity inside each, in S/m. It is zero outside the last.
-    skull : int
-        The number of surfaces within the skull.
-    """
-
-    spaces: tuple[Basis, ...]
-    sigma: tuple[float, ...]
-    skull: int
-
-    @property
-    def sides(self) -> list[tuple[float, float]]:
-        """The conductivity just inside and just outside each surface."""
-        return list(pairwise([*self.sigma, 0.0]))
-
-    @property
-    def jumps(self) -> list[float]:
-        """The rise in conductivity across each surface, outward."""
-        return [outside - inside for inside, outside in self.sides]
-
-    @property
-    def reflection(self) -> float:
-        """The innermost surface's jump in conductivity, over the mean of both sides."""
-        return self.jumps[0] / (self.sigma[0] + self.jumps[0] / 2)
-
-    @property
-    def isolated(self) -> "Layers":
-        """The layers within the skull, with nothing outside them."""
-        m = self.skull
-        return replace(self, spaces=self.spaces[:m], sigma=self.sigma[:m])
-
-    def zeros(self, n_rows: int) -> list[Array]:
-        """Return rows of zeros over each surface's unknowns."""
-        return [np.zeros((n_rows, space.size), np.float32) for space in self.spaces]
-
-    @property
-    def scalp_mean(self) -> Array:
-        """The row that averages over the outermost surface."""
-        areas = self.spaces[-1].areas
-        return (areas / areas.sum()).astype(np.float32)
-
-
-class Probes(NamedTuple):
-    """Points at which the potential is wanted."""
-
-    #: Shape (n, 3).
-    points: Array
-    #: For each surface, 1 inside it, 1/2 on it and 0 outside: shape (n_surfaces, n).
-    inside: Array
+from .conductor import Conductor, Probes
 
 
 class Formulation(ABC):
     """A factored system, which turns sensors into a `Transfer`.
 
-    Potentials have zero mean over the outermost surface.
+    Potentials have zero mean over the skin.
     """
+
+    #: The kernel from the unknown to the potential.
+    layer: int
 
     @staticmethod
     @abstractmethod
-    def n_entries(sizes: Sequence[float], skull: int) -> float:
-        """Count the matrix entries held at once, given each surface's unknowns."""
+    def n_entries(sizes: Sequence[float], isolated: float) -> float:
+        """Count the matrix entries held at once.
+
+        The interfaces have `sizes` unknowns, `isolated` of them within the skull.
+        """
 
     @abstractmethod
-    def __init__(self, layers: Layers, workers: Workers) -> None:
-        self.layers = layers
+    def __init__(self, conductor: Conductor, workers: Workers) -> None:
+        self.conductor = conductor
 
     @property
     @abstractmethod
@@ -98,61 +43,63 @@ class Formulation(ABC):
         """The memory that the matrices take."""
 
     @abstractmethod
-    def on_surfaces(self, rows: list[Array]) -> Transfer:
-        """Read the potential on the surfaces through `rows`, one array for each."""
+    def on_surfaces(self, rows: Sequence[Array]) -> Transfer:
+        """Read the potential on the interfaces through `rows`, one array for each."""
 
     @abstractmethod
     def at_points(self, probes: Probes, workers: Workers) -> Transfer:
         """Read the potential at points, through the integral equation."""
 
-    @staticmethod
     @abstractmethod
-    def layer_at(space: Basis, points: Array, inside: Array, workers: Workers) -> Array:
-        """Return the layer potential of one surface's unknown, as rows for `points`."""
-
-    @abstractmethod
-    def sharp_response(self, probes: Probes) -> tuple[int, Array]:
-        """Say how the probes would see a dipole through a plane innermost surface.
+    def sharp_response(self, probes: Probes, i: int) -> tuple[int, Array]:
+        """Say how the probes would see a dipole through interface i, were it plane.
 
         Returns the kernel from the dipole to the unknown there, and for each probe
         the multiple of its layer potential.
         """
 
     def at_electrodes(self, probes: Probes, workers: Workers) -> Transfer:
-        """Read the potential at points that lie on the outermost surface."""
+        """Read the potential at points that lie on the skin."""
         return self.at_points(probes, workers)
 
+    def serves(self, tissue: int) -> bool:
+        """Tell whether its transfers hold for the dipoles in a tissue."""
+        return True
 
-def weigh_row(row: Sequence[Array], sides: Sequence[tuple[float, float]]) -> None:
-    """Multiply each surface's block, in place, by the fall in conductivity there."""
-    for block, (inside, outside) in zip(row, sides, strict=True):
-        block *= np.float32(inside - outside)
+
+def weigh_columns(blocks: Blocks, factors: Sequence[float]) -> None:
+    """Multiply each block column by its one of `factors`, in place."""
+    for j, i in blocks.places():
+        block = blocks[j, i]
+        block *= np.float32(factors[i])
 
 
 def factor_system(
     operator: Blocks,
-    spaces: Sequence[Basis],
-    sides: Sequence[tuple[float, float]],
+    conductor: Conductor,
+    interfaces: Sequence[int],
     anchored: Iterable[int],
     workers: Workers,
 ) -> Factored:
-    """Factor the system that all four formulations solve, overwriting `operator`.
+    """Factor the system that all four formulations solve; it takes `operator`'s blocks.
 
-    With K the operator, and `sides` holding sigma_j and sigma_j+1 for each surface,
+    With K the operator between `interfaces`, d_i the jump in conductivity across S_i
+    and s_i the mean of its sides,
 
-        (sigma_j + sigma_j+1) / 2  x_j  -  sum_i (sigma_i+1 - sigma_i) K_ji x_i.
+        s_j x_j  -  sum_i d_i K_ji x_i.
 
-    It is singular. Adding the mean of x_j to the equations of each `anchored` surface
+    It is singular. Adding the mean of x_j to the equations of each `anchored` interface
     picks the solution in which that mean is zero.
     """
-    for j, row in enumerate(operator):
-        weigh_row(row, sides)
-        add_sparse(row[j], spaces[j].mass * (sum(sides[j]) / 2))
-    for j in anchored:
-        areas = spaces[j].areas.astype(np.float32)
-        mean = areas * np.float32(max(sides[j]) / areas.sum())
-        for equation, area in zip(operator[j][j], areas, strict=True):
-            equation += area * mean
+    weigh_columns(operator, [-conductor.jumps[i] for i in interfaces])
+    for k, j in enumerate(interfaces):
+        basis, sides = conductor.bases[j], conductor.sides[j]
+        add_sparse(operator[k, k], basis.mass * (sum(sides) / 2))
+        if j in anchored:
+            areas = basis.areas.astype(np.float32)
+            mean = areas * np.float32(max(sides) / areas.sum())
+            for equation, area in zip(operator[k, k], areas, strict=True):
+                equation += area * mean
     return Factored(operator, workers)
 
 

@@ -12,6 +12,7 @@ Everything outside that layer, and the magnetic field, is left to ADL.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -19,24 +20,27 @@ from scipy import sparse
 from ..integrals import operators
 from ..integrals.kernels import SINGLE
 from ..integrals.transfer import Transfer
+from ..linalg.blocks import Blocks
 from ..support.arrays import Array
 from ..support.workers import Workers
 from .adl import ADL
-from .base import Probes, factor_system
+from .base import factor_system
+from .conductor import Probes
 
 
 class IADL(ADL):
     """ADL with a second stage for the scalp. It needs two layers or more."""
 
     @staticmethod
-    def n_entries(sizes: Sequence[float], skull: int) -> float:
+    def n_entries(sizes: Sequence[float], isolated: float) -> float:
         """Count ADL's matrices and the second system."""
-        return ADL.n_entries(sizes, skull) + sum(sizes[-2:]) ** 2
+        return ADL.n_entries(sizes, isolated) + sum(sizes[-2:]) ** 2
 
-    def _factor(self, d: operators.Blocks, workers: Workers) -> None:
-        outer = [[block.copy() for block in row[-2:]] for row in d[-2:]]
-        spaces = self.layers.spaces[-2:]
-        self.outer = factor_system(outer, spaces, [(0, 1), (1, 0)], [0, 1], workers)
+    def _factor(self, d: Blocks, workers: Workers) -> None:
+        head = self.conductor
+        layer = replace(head, sigma=(*[0.0] * (len(head.sigma) - 1), 1.0))
+        walls = layer.conducting
+        self.outer = factor_system(d.copy(walls, walls), layer, walls, walls, workers)
         super()._factor(d, workers)
 
     @property
@@ -46,26 +50,28 @@ class IADL(ADL):
 
     def at_electrodes(self, probes: Probes, workers: Workers) -> Transfer:
         """Read the potential at points of the outermost layer, through J."""
-        spaces = self.layers.spaces[-2:]
-        s = operators.at_points(spaces, SINGLE, probes.points, workers)
+        bases, b = self.conductor.bases[-2:], self.conductor.skin[0]
+        s = operators.at_points(bases, SINGLE, probes.points, workers)
         s_a, s_b = (
-            s_i - on_scalp.sum(axis=0) / np.float32(spaces[1].areas.sum())
-            for s_i, on_scalp in zip(s, self.single[-1][-2:], strict=True)
+            s_i - on_scalp.sum(axis=0) / np.float32(bases[1].areas.sum())
+            for s_i, on_scalp in zip(
+                s, [self.single[b, b - 1], self.single[b, b]], strict=True
+            )
         )
         of_flux = self.outer.solve([s_a, -s_b])[0]
-        rows = self.layers.zeros(len(probes.points))
-        rows[-2] = -self.layers.sigma[-2] * of_flux @ spaces[0].mass
+        rows = self.conductor.zeros(len(probes.points))
+        rows[-2] = -self.conductor.sigma[-2] * of_flux @ bases[0].mass
         return self._charges(rows)
 
     def at_points(self, probes: Probes, workers: Workers) -> Transfer:
         """Read the potential through J in the outermost layer, and by ADL below."""
-        below = (probes.inside[-2] > 0).astype(np.float32)
+        below = (probes.shares[-1] == 0).astype(np.float32)
         deep = super().at_points(probes, workers).mixed(sparse.diags_array(below))
         return deep + self.at_electrodes(probes, workers).mixed(
             sparse.diags_array(1 - below)
         )
 
-    def sharp_response(self, probes: Probes) -> tuple[int, Array]:
+    def sharp_response(self, probes: Probes, i: int) -> tuple[int, Array]:
         """Use ADL's response, for the probes that ADL serves."""
-        kind, factors = super().sharp_response(probes)
-        return kind, factors * (probes.inside[-2] > 0)
+        kind, factors = super().sharp_response(probes, i)
+        return kind, factors * (probes.shares[-1] == 0)

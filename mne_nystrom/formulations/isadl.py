@@ -1,99 +1,128 @@
 """The double-layer formulation with an isolated skull (ISADL): V = V_0 + V_c.
 
-V_0 solves DL on the surfaces S_1 to S_m within the skull, with nothing outside them.
-V_c solves the whole DL system for the right-hand side
+Split the conductivity into that within the skull, and the rest, whose jumps and means
+on the interfaces are d' and s'. V_0 solves DL with air for the rest. V_c solves the
+whole DL system for the right-hand side
 
-    on S_j:  sigma_m+1 (D_m - delta_jm / 2) V_0
+    on S_j:  sum_m (d'_m D_m - s'_m delta_jm) V_0
 
-in which the dipole no longer appears. Outside S_m, V_inc and the layers of V_0 cancel
-exactly, so they are never computed, and the small V_c keeps its relative accuracy.
+in which the dipole no longer appears. The sum runs over the seam M between the two
+parts, which is the inner skull. Beyond it, V_inc and the layers of V_0 cancel exactly,
+so they are never computed, and the small V_c keeps its relative accuracy.
 
-S_m acts on the other surfaces through D_m alone, so they are eliminated. With A their
-own system, C their terms in the equation on S_m, Y = inv(A) D_m and E = D_m - C Y,
+M acts on the other interfaces through D_M alone, so they are eliminated. With A their
+own system, C their terms in the equation on M, Y = inv(A) D_M and E = D_M - C Y,
 
-    on S_m:     (sigma_m + sigma_m+1) / 2  V_c  -  d_m E V_c  =  sigma_m+1 (E - 1/2) V_0
-    elsewhere:  V_c  =  Y (sigma_m+1 V_0 + d_m V_c)
+    on M:       s V_c  -  E d V_c  =  E d' V_0  -  s' V_0
+    elsewhere:  V_c  =  Y (d' V_0 + d V_c)
 
 That costs no more than factoring the whole, and leaves less to keep and to apply.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from ..integrals import operators
 from ..integrals.kernels import GRAD_SINGLE
 from ..integrals.transfer import Transfer
+from ..linalg.blocks import Blocks
 from ..linalg.factored import STRIP, product
 from ..support.arrays import Array
 from ..support.workers import Workers
-from .base import Probes, factor_system, free_potential, weigh_row
+from .base import factor_system, weigh_columns
+from .conductor import Probes
 from .dl import DL
 
 
 class ISADL(DL):
-    """DL for any skull. It needs two layers or more."""
+    """DL for any skull. It serves the sources within the skull."""
 
     @staticmethod
-    def n_entries(sizes: Sequence[float], skull: int) -> float:
+    def n_entries(sizes: Sequence[float], isolated: float) -> float:
         """Count the whole system, the isolated one, and a strip under elimination."""
-        strip = min(sizes[skull - 1], STRIP)
-        return sum(sizes) * (sum(sizes) + strip) + sum(sizes[:skull]) ** 2
+        return sum(sizes) * (sum(sizes) + min(isolated, STRIP)) + isolated**2
 
-    def _factor(self, d: operators.Blocks, workers: Workers) -> None:
-        m, quiet = self.layers.skull, Workers(workers.n_jobs)
-        spaces, sides = list(self.layers.spaces), self.layers.sides
-        within = [[block.copy() for block in row[:m]] for row in d[:m]]
-        alone = self.layers.isolated
-        self.isolated = factor_system(within, alone.spaces, alone.sides, [m - 1], quiet)
+    def _factor(self, d: Blocks, workers: Workers) -> None:
+        head, quiet = self.conductor, Workers(workers.n_jobs)
+        self.alone, self.rest = head.split()
+        self.inner = inner = self.alone.conducting
+        self.seam = seam = [i for i in inner if i in self.rest.conducting]
+        self.others = others = [i for i in range(len(head.bases)) if i not in seam]
+        widest = max(seam, key=lambda i: np.ptp(head.bases[i].patches.centres))
+        self.isolated = factor_system(
+            d.copy(inner, inner), self.alone, inner, [widest], quiet
+        )
 
-        space, side, row = spaces.pop(m - 1), sides.pop(m - 1), d.pop(m - 1)
-        e, self.responses = row.pop(m - 1), [blocks.pop(m - 1) for blocks in d]
-        weigh_row(row, sides)
-        others = factor_system(d, spaces, sides, [len(spaces) - 1], workers)
-        others.eliminate(self.responses, row, e, workers)
-        del others, row
-        self.leak = e * np.float32(side[1])
-        operators.add_sparse(self.leak, space.mass * (-side[1] / 2))
-        self.system = factor_system([[e]], [space], [side], [], quiet)
+        e, c = d.take(seam, seam), d.take(seam, others)
+        self.responses = d.take(others, seam)
+        weigh_columns(c, [-head.jumps[i] for i in others])
+        system = factor_system(
+            d.take(others, others), head, others, head.skin[:1], workers
+        )
+        system.eliminate(self.responses, c, e, workers)
+        del system, c
+        self.leak = e.copy(*map(range, e.shape))
+        weigh_columns(self.leak, [self.rest.jumps[i] for i in seam])
+        for k, i in enumerate(seam):
+            mean = sum(self.rest.sides[i]) / 2
+            operators.add_sparse(self.leak[k, k], head.bases[i].mass * -mean)
+        self.system = factor_system(e, head, seam, [], quiet)
 
     @property
     def nbytes(self) -> int:
         """The memory that the matrices take."""
-        blocks = sum(block.nbytes for block in [self.leak, *self.responses])
-        return self.system.nbytes + self.isolated.nbytes + blocks
+        parts = self.system, self.isolated, self.leak, self.responses
+        return sum(part.nbytes for part in parts)
 
-    def _read(self, of_v0: list[Array], of_vc: list[Array]) -> Transfer:
-        """Add up rows over V_0, on the inner surfaces, and rows over V_c."""
-        m, others = self.layers.skull, self._referenced(of_vc)
-        own, (inside, outside) = others.pop(m - 1), self.layers.sides[m - 1]
-        through = sum(map(product, others, self.responses))
-        (solved,) = self.system.solve([own + (outside - inside) * through])
-        leaked = outside * through + product(solved, self.leak)
-        rows = self.isolated.solve([*of_v0[:-1], of_v0[-1] + leaked])
-        return Transfer.from_surfaces(
-            self.layers.spaces[: len(rows)], GRAD_SINGLE, rows
-        )
+    def serves(self, tissue: int) -> bool:
+        """Tell whether a tissue lies within the skull."""
+        return tissue in self.conductor.within_skull
 
-    def on_surfaces(self, rows: list[Array]) -> Transfer:
-        """Read the potential on the surfaces through `rows`, one array for each."""
-        return self._read(rows[: self.layers.skull], rows)
+    def _read(self, of_v0: Sequence[Array], of_vc: Sequence[Array]) -> Transfer:
+        """Add up rows over V_0 and rows over V_c, each an array for each interface."""
+        head, of_v0 = self.conductor, list(of_v0)
+        of_vc = head.referenced(of_vc)
+        through = _times([of_vc[i] for i in self.others], self.responses)
+        seam = list(zip(self.seam, through, strict=True))
+        solved = self.system.solve([of_vc[i] + head.jumps[i] * y for i, y in seam])
+        for (i, y), leaked in zip(seam, _times(solved, self.leak), strict=True):
+            of_v0[i] = of_v0[i] + (self.rest.jumps[i] * y + leaked)
+        rows = self.isolated.solve([of_v0[i] for i in self.inner])
+        bases = [head.bases[i] for i in self.inner]
+        return Transfer.from_surfaces(bases, GRAD_SINGLE, rows)
 
-    def at_points(self, probes: Probes, workers: Workers) -> Transfer:
-        """Read the potential at points, through the integral equation."""
-        m, d = self.layers.skull, self._double_layers(probes, workers)
-        of_vc = [jump * d_i for jump, d_i in zip(self.layers.jumps, d, strict=True)]
-        within = probes.inside[m - 1] > 0
-        of_v0 = [rows * within[:, None] for rows in of_vc[:m]]
-        of_v0[-1][~within] = self.layers.sigma[m] * d[m - 1][~within]
-        transfer = self._read(of_v0, of_vc)
-        if within.any():
-            transfer += free_potential(probes.points, within / self._sigma_at(probes))
-        return transfer
+    def on_surfaces(self, rows: Sequence[Array]) -> Transfer:
+        """Read the potential on the interfaces through `rows`, one array for each."""
+        return self._read(rows, rows)
 
-    def sharp_response(self, probes: Probes) -> tuple[int, Array]:
-        """Take V_0's share, which has cancelled, off DL's response outside S_m."""
-        kind, factors = super().sharp_response(probes)
-        m = self.layers.skull
-        cancelled = self.layers.isolated.reflection * (probes.inside[m - 1] == 0)
-        return kind, factors - cancelled / self._sigma_at(probes)
+    def direct_share(self, probes: Probes) -> Array:
+        """Return DL's share within the skull, and 0 where V_inc has cancelled."""
+        return (self.alone.sigma_at(probes) > 0) * super().direct_share(probes)
+
+    def through_layers(self, probes: Probes, d: Sequence[Array]) -> Transfer:
+        """Read what the double layers `d` at the probes add to the potential."""
+        within = self.direct_share(probes)[:, None] > 0
+        over = 1 / self.conductor.sigma_at(probes)[:, None]
+        of_v0, of_vc = [], []
+        for jump, rest, d_i in zip(
+            self.conductor.jumps, self.rest.jumps, d, strict=True
+        ):
+            of_vc.append(d_i * (jump * over).astype(np.float32))
+            of_v0.append(d_i * (np.where(within, jump, rest) * over).astype(np.float32))
+        return self._read(of_v0, of_vc)
+
+    def sharp_response(self, probes: Probes, i: int) -> tuple[int, Array]:
+        """Take V_0's share, which has cancelled, off DL's response beyond the seam."""
+        kind, factors = super().sharp_response(probes, i)
+        cancelled = self.alone.reflection(i) * (self.direct_share(probes) == 0)
+        return kind, factors - cancelled / self.conductor.sigma_at(probes)
+
+
+def _times(rows: Sequence[Array], matrix: Blocks) -> list[Array]:
+    """Return ``rows @ matrix``, by block column."""
+    return [
+        reduce(np.add, (product(part, matrix[j, i]) for j, part in enumerate(rows)))
+        for i in range(matrix.shape[1])
+    ]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..patches import reference
-from ..patches.curved import Patches
+from ..patches.curved import Location, Patches
 from ..patches.fit import assemble, divider
 from ..support.arrays import Array, norm
 from ..support.lanes import LANES
@@ -34,7 +34,7 @@ class Samples(NamedTuple):
     #: Areas, shape (n_patches, n_rule).
     weights: Array
     #: The basis at the rule's points, shape (n_local, n_rule).
-    basis: Array
+    values: Array
 
     def packed(self) -> Array:
         """Return the points as the kernels take their sources: shape (7, n)."""
@@ -108,8 +108,8 @@ class Basis:
         """Lay `rule` on every patch."""
         points, normals = self.patches.sample(rule.uv)
         normals *= rule.weights[:, None]
-        basis = self.shapes @ reference.monomials(rule.uv, self.order).T
-        return Samples(points, normals, norm(normals), basis)
+        values = self.shapes @ reference.monomials(rule.uv, self.order).T
+        return Samples(points, normals, norm(normals), values)
 
     @cached_property
     def tests(self) -> Samples:
@@ -120,8 +120,8 @@ class Basis:
 
     def weighted_mass(self, factors: Array | float) -> sparse.csc_array:
         """Test each basis function times `factors`, shape (n_patches, n_rule)."""
-        basis, weights = self.tests.basis, self.tests.weights * factors
-        return assemble(self.numbers, basis * weights[:, None] @ basis.T)
+        values, weights = self.tests.values, self.tests.weights * factors
+        return assemble(self.numbers, values * weights[:, None] @ values.T)
 
     @cached_property
     def mass(self) -> sparse.csc_array:
@@ -137,13 +137,30 @@ class Basis:
         """Turn functionals of the unknowns into functionals of the tested values."""
         return divider(self.mass)(rows.T.astype(float)).T
 
-    def interpolate(self, points: Array) -> Array:
-        """Return the basis where the surface is closest to `points`: (n, size)."""
-        at = self.patches.locate(points, signed=False)
-        rows = np.zeros((len(at.patch), self.size), np.float32)
-        values = reference.monomials(at.uv, self.order) @ self.shapes.T
-        np.put_along_axis(rows, self.numbers[at.patch], values, axis=1)
-        return rows
+    def values_at(self, at: Location, factors: Array | float = 1.0) -> sparse.csr_array:
+        """Return the basis at points of the surface, times `factors`: (n, size)."""
+        values = self.shapes @ reference.monomials(at.uv, self.order).T * factors
+        return self._rows(values.T, at.patch)
+
+    def _rows(self, values: Array, patch: Array) -> sparse.csr_array:
+        """Spread out rows over the basis functions of one `patch` each."""
+        starts = np.arange(0, values.size + 1, len(self.shapes))
+        entries = values.ravel().astype(np.float32), self.numbers[patch].ravel(), starts
+        return sparse.csr_array(entries, (len(patch), self.size))
+
+    @cached_property
+    def testing(self) -> sparse.csr_array:
+        """The matrix that tests values at the points of `tests`: (n_points, size)."""
+        _, _, weights, values = self.tests
+        patch = np.repeat(np.arange(len(weights)), weights.shape[1])
+        return self._rows(weights[..., None] * values.T, patch)
+
+    @cached_property
+    def from_patches(self) -> sparse.csr_array:
+        """The basis in terms of its broken twin: shape (n_broken, size)."""
+        nodes = reference.monomials(reference.node_rule(self.order).uv, self.order)
+        patch = np.repeat(np.arange(len(self.patches)), len(nodes))
+        return self._rows(np.tile(nodes @ self.shapes.T, (len(self.patches), 1)), patch)
 
     @cached_property
     def _tables(self) -> tuple[Array, ...]:
@@ -154,7 +171,7 @@ class Basis:
             self.shapes,
             self.numbers,
             whole.packed(),
-            whole.basis.astype(np.float32),
+            whole.values.astype(np.float32),
             np.ascontiguousarray(np.vstack([quarters.uv.T, quarters.weights])),
         )
 

@@ -1,6 +1,6 @@
 """Sensors as linear maps of things that are quick to compute for a dipole."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -33,16 +33,16 @@ class Field(Protocol):
 class Tested:
     """A dipole's potential, or its normal derivative, tested on a surface."""
 
-    space: Basis
+    basis: Basis
     kind: int
 
     def __call__(self, dipoles: Dipoles) -> Array:
         """Return one number for each unknown of the surface."""
         positions, shifts = dipoles
-        values = self.space.test_dipoles(self.kind, positions + shifts)
+        values = self.basis.test_dipoles(self.kind, positions + shifts)
         moved = shifts.any(axis=1)
         if moved.any():
-            deeper = self.space.test_dipoles(self.kind, (positions + 2 * shifts)[moved])
+            deeper = self.basis.test_dipoles(self.kind, (positions + 2 * shifts)[moved])
             values[..., moved] = 2 * values[..., moved] - deeper
         return values
 
@@ -68,10 +68,15 @@ class Transfer:
 
     @classmethod
     def from_surfaces(
-        cls, spaces: Iterable[Basis], kind: int, rows: Iterable[Array]
+        cls, bases: Iterable[Basis], kind: int, rows: Iterable[Any]
     ) -> "Transfer":
         """Apply each of `rows` to a field tested on its surface."""
-        return cls({Tested(s, kind): r for s, r in zip(spaces, rows, strict=True)})
+        return cls({Tested(s, kind): r for s, r in zip(bases, rows, strict=True)})
+
+    @property
+    def n_sensors(self) -> int:
+        """The number of rows."""
+        return next(iter(self.terms.values())).shape[0]
 
     def __add__(self, other: "Transfer") -> "Transfer":
         terms = dict(self.terms)
@@ -86,13 +91,16 @@ class Transfer:
         )
 
 
-def apply_transfers(transfers: Iterable[Transfer], dipoles: Dipoles) -> Array:
+def apply_transfers(transfers: Sequence[Transfer], dipoles: Dipoles) -> Array:
     """Return all sensors' values, one below the other: shape (n, 3, n_dipoles)."""
-    fields: dict[Field, Array] = {}
-    parts = []
-    for transfer in transfers:
-        for field in transfer.terms:
-            if field not in fields:
-                fields[field] = field(dipoles).reshape(-1, 3 * len(dipoles.positions))
-        parts.append(sum(m @ fields[field] for field, m in transfer.terms.items()))
-    return np.vstack(parts).reshape(-1, 3, len(dipoles.positions))
+    n = len(dipoles.positions)
+    parts = [
+        np.zeros((transfer.n_sensors, 3 * n), np.float32) for transfer in transfers
+    ]
+    # Fields can be large, so only one is held at a time.
+    for field in dict.fromkeys(f for transfer in transfers for f in transfer.terms):
+        values = field(dipoles).reshape(-1, 3 * n)
+        for part, transfer in zip(parts, transfers, strict=True):
+            if field in transfer.terms:
+                part += transfer.terms[field] @ values
+    return np.vstack(parts).reshape(-1, 3, n)

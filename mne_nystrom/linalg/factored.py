@@ -5,6 +5,7 @@ sizes at which OpenBLAS's threaded LU has crashed. Rows are exchanged within a t
 only, which suits equations of the second kind; a test solve proves each result.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.linalg.lapack import sgetrf, sgetrs
 
 from ..support.arrays import Array
 from ..support.workers import Workers
+from .blocks import Blocks
 
 #: Larger blocks are copied into tiles.
 MAX_TILE = 3000
@@ -39,24 +41,22 @@ class Factored:
 
     Parameters
     ----------
-    blocks : list of lists of float32 arrays
-        A, by block row. The lists are emptied and the arrays overwritten.
+    blocks : Blocks
+        A, in float32. All its blocks are taken, and become the factors.
     workers : Workers
         Told about progress. The arithmetic runs on BLAS's own threads.
     """
 
-    def __init__(self, blocks: list[list[Array]], workers: Workers) -> None:
-        sizes = [len(row[0]) for row in blocks]
+    def __init__(self, blocks: Blocks, workers: Workers) -> None:
+        sizes = [len(blocks[j, j]) for j in range(blocks.shape[0])]
         self._tiling = [
             (i, cut) for i, n in enumerate(sizes) for cut in _cuts(n, MAX_TILE)
         ]
         rng = np.random.default_rng(0)
         probe = [rng.standard_normal((1, n), dtype=np.float32) for n in sizes]
         image = [np.zeros_like(x) for x in probe]
-        for x, row in zip(probe, blocks, strict=True):
-            for part, block in zip(image, row, strict=True):
-                part += np.einsum("ij,jk->ik", x, block)
-        del block  # so that cutting it into tiles releases it
+        for j, i in blocks.places():
+            image[i] += np.einsum("ij,jk->ik", probe[j], blocks[j, i])
         self._tiles = self._transpose(blocks)
         self._pivots: list[Array] = []
         self._factor(workers)
@@ -73,18 +73,17 @@ class Factored:
         """The memory that the factors take."""
         return sum(tile.nbytes for row in self._tiles for tile in row)
 
-    def _transpose(self, blocks: list[list[Array]]) -> list[list[Array]]:
+    def _transpose(self, blocks: Blocks) -> list[list[Array]]:
         """Cut A's transpose into tiles, releasing each block as it is cut."""
         tiles: list[list[Array]] = [[] for _ in self._tiling]
-        for row in blocks:
-            for i in range(len(blocks)):
-                block = row.pop(0)
-                for tile_row, (owner, columns) in zip(tiles, self._tiling, strict=True):
-                    if owner == i:
-                        tile_row += [
-                            np.asfortranarray(block[rows, columns].T)
-                            for rows in _cuts(len(block), MAX_TILE)
-                        ]
+        for j, i in blocks.places():
+            block = blocks.take_block(j, i)
+            for tile_row, (owner, columns) in zip(tiles, self._tiling, strict=True):
+                if owner == i:
+                    tile_row += [
+                        np.asfortranarray(block[rows, columns].T)
+                        for rows in _cuts(len(block), MAX_TILE)
+                    ]
         return tiles
 
     def _factor(self, workers: Workers) -> None:
@@ -104,7 +103,7 @@ class Factored:
         factors, pivots = self._tiles[k][k], self._pivots[k].copy()
         return sgetrs(factors, pivots, b, trans=int(turn), overwrite_b=True)[0]
 
-    def solve(self, rows: list[Array]) -> list[Array]:
+    def solve(self, rows: Sequence[Array]) -> list[Array]:
         """Return ``rows @ inv(A)``; both are split into A's block columns."""
         x = [
             np.array(rows[i][:, cut].T, dtype=np.float32, order="F")
@@ -124,15 +123,20 @@ class Factored:
         ]
 
     def eliminate(
-        self, columns: list[Array], rows: list[Array], corner: Array, workers: Workers
+        self, columns: Blocks, rows: Blocks, corner: Blocks, workers: Workers
     ) -> None:
-        """Eliminate A's unknowns from ``[[A, columns], [rows, corner]]``, in place.
+        """Eliminate A's unknowns from ``[[A, columns], [rows, corner]]``.
 
-        `columns` become ``inv(A) @ columns``, and `corner` the Schur complement.
+        The three are borrowed. `columns` are overwritten with ``inv(A) @ columns``,
+        and `corner` with the Schur complement.
         """
-        tiles, strips = self._tiles, _cuts(len(corner), STRIP)
-        for strip in workers.track(strips, len(strips), "Eliminating"):
-            x = [np.array(columns[i][cut, strip], order="F") for i, cut in self._tiling]
+        tiles, seam = self._tiles, range(corner.shape[0])
+        strips = [(m, cut) for m in seam for cut in _cuts(len(corner[m, m]), STRIP)]
+        for m, strip in workers.track(strips, len(strips), "Eliminating"):
+            x = [
+                np.array(columns[i, m][cut, strip], order="F")
+                for i, cut in self._tiling
+            ]
             for k in range(len(x)):
                 for i in range(k + 1, len(x)):
                     x[i] = _subtract_product(x[i], tiles[k][i], x[k], turn_a=True)
@@ -141,5 +145,7 @@ class Factored:
                 for i in range(k):
                     x[i] = _subtract_product(x[i], tiles[k][i], x[k], turn_a=True)
             for part, (i, cut) in zip(x, self._tiling, strict=True):
-                columns[i][cut, strip] = part
-                corner[:, strip] -= sgemm(1.0, part, rows[i][:, cut].T, trans_a=True).T
+                columns[i, m][cut, strip] = part
+                for j in seam:
+                    update = sgemm(1.0, part, rows[j, i][:, cut].T, trans_a=True)
+                    corner[j, m][:, strip] -= update.T

@@ -5,7 +5,6 @@ lead field would drift with the resolution.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -67,17 +66,21 @@ def _without_folds(mesh: Mesh) -> Mesh:
 def _cleaned(mesh: Mesh) -> Mesh:
     normals = unit(mesh.area_vectors)
     bends = dot(*(normals.take(sides // 3, axis=0) for sides in twin_sides(mesh)))
+    if 2 * len(bends) < mesh.tris.size:  # its rim must stay where others meet it
+        return mesh
     if _is_staircase(mesh, bends):
         return _without_folds(_without_steps(mesh))
     # A fold doubles back somewhere, which is quicker to see than its crossing.
     return _without_folds(mesh) if bends.min() < 0 else mesh
 
 
-def without_artefacts(meshes: Sequence[Mesh]) -> list[Mesh]:
-    """Clean nested meshes; one that is sound, or would then meet another, stays."""
+def without_artefacts(
+    meshes: Sequence[Mesh], neighbours: Sequence[tuple[int, int]] = ()
+) -> list[Mesh]:
+    """Clean closed meshes; one that is sound, or would then meet a neighbour, stays."""
     cleaned = [_cleaned(mesh) for mesh in meshes]
     while True:
-        for i, j in pairwise(range(len(meshes))):
+        for i, j in neighbours:
             changed = cleaned[i] is not meshes[i] or cleaned[j] is not meshes[j]
             if changed and len(find_crossings(cleaned[i], cleaned[j]).pairs):
                 cleaned[i], cleaned[j] = meshes[i], meshes[j]

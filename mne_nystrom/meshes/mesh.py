@@ -1,5 +1,6 @@
 """A triangle mesh and the questions that one asks of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -77,15 +78,39 @@ class Mesh:
         entries = np.ones(self.tris.size), self.tris.ravel(), starts
         return sparse.csc_array(entries, shape) @ corners.reshape(self.tris.size, -1)
 
-    def contains(self, points: Array) -> Array:
-        """Tell which of `points`, shape (n, 3), the mesh winds around once."""
+    def flipped(self) -> "Mesh":
+        """Return the mesh facing the other way."""
+        return Mesh(self.rr, self.tris[:, ::-1].copy(), self.name)
+
+    def part(self, triangles: Array) -> "Mesh":
+        """Return some of the triangles, without the vertices that they do not use."""
+        used, tris = np.unique(self.tris[triangles], return_inverse=True)
+        return Mesh(self.rr[used], tris.reshape(-1, 3), self.name)
+
+    def winding(self, points: Array) -> Array:
+        """Return how often the mesh winds around each of `points`, shape (n, 3)."""
         if not len(points):
-            return np.zeros(0, bool)
-        centre = self.rr.mean(axis=0)
-        rr, points = (self.rr - centre) / self.radius, (points - centre) / self.radius
+            return np.zeros(0)
+        centre, size = self.rr.mean(axis=0), np.ptp(self.rr, axis=0).max()
+        rr, points = (self.rr - centre) / size, (points - centre) / size
         winding = igl.fast_winding_number(rr, self.tris, np.ascontiguousarray(points))
         # The fast sum has single precision, which does not decide on the surface.
         unsure = ~(np.abs(winding - np.round(winding)) < 0.05)
         if unsure.any():
+            unsure[unsure] = (
+                self.closest(centre + size * points[unsure]).distance < 1e-3 * size
+            )
+        if unsure.any():
             winding[unsure] = igl.winding_number(rr, self.tris, points[unsure])
-        return np.abs(winding - 1) < 0.25
+        return winding
+
+    def contains(self, points: Array) -> Array:
+        """Tell which of `points`, shape (n, 3), the mesh winds around once."""
+        return np.abs(self.winding(points) - 1) < 0.25
+
+
+def join(meshes: Sequence[Mesh], name: str = "surface") -> Mesh:
+    """Put meshes into one, with no vertex shared between them."""
+    starts = np.cumsum([0, *(len(mesh.rr) for mesh in meshes)])
+    tris = [mesh.tris + start for mesh, start in zip(meshes, starts, strict=False)]
+    return Mesh(np.vstack([mesh.rr for mesh in meshes]), np.vstack(tris), name)

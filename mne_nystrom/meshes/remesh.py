@@ -1,4 +1,4 @@
-"""Split, collapse and flip the edges of a closed mesh, keeping its topology."""
+"""Split, collapse and flip the edges of a mesh, keeping its topology."""
 
 import numpy as np
 from scipy import sparse
@@ -6,19 +6,25 @@ from scipy import sparse
 from ..support.arrays import Array, cross, dot, norm, unit
 from ..support.jit import kernel
 from .mesh import Mesh
+from .rims import rim_edges
 
 
-def edge_ends(tris: Array) -> tuple[Array, Array]:
-    """Return both ends of every edge of a closed mesh, each edge once."""
+def edge_ends(tris: Array, closed: bool = True) -> tuple[Array, Array]:
+    """Return both ends of every edge, each edge once and its lower end first."""
     a, b = tris.ravel(), np.roll(tris, -1, axis=1).ravel()
+    if not closed:
+        start, end = rim_edges(tris)
+        a, b = np.r_[a, end], np.r_[b, start]
     return a[a < b], b[a < b]
 
 
 def twin_sides(mesh: Mesh) -> tuple[Array, Array]:
-    """Return the two sides that make each edge; side k belongs to triangle k // 3."""
+    """Return the two sides of each inner edge; side k belongs to triangle k // 3."""
     a, b = mesh.tris.ravel(), np.roll(mesh.tris, -1, axis=1).ravel()
-    order = np.argsort(np.minimum(a, b) * len(mesh.rr) + np.maximum(a, b))
-    return order[::2], order[1::2]
+    keys = np.minimum(a, b) * len(mesh.rr) + np.maximum(a, b)
+    order = np.argsort(keys)
+    first = np.flatnonzero(np.diff(keys[order]) == 0)
+    return order[first], order[first + 1]
 
 
 def _fans(mesh: Mesh) -> tuple[Array, Array]:
@@ -70,11 +76,12 @@ def _collapse(
     fans: Array,
     edges: Array,
     normals: Array,
+    ranks: Array,
     limit: int,
 ) -> None:
     """Merge the ends of up to `limit` disjoint edges; dead triangles become -1.
 
-    The last row of `rr` is scratch space.
+    An end of higher rank keeps its place. The last row of `rr` is scratch space.
     """
     seen = np.zeros(len(rr), np.int64)
     moved = np.zeros(len(rr), np.int64)
@@ -83,9 +90,11 @@ def _collapse(
         a, b = edges[e, 0], edges[e, 1]
         if limit == 0 or moved[a] or moved[b]:
             continue
+        if ranks[b] > ranks[a]:
+            a, b = b, a
         for k in range(3):
-            rr[new, k] = (rr[a, k] + rr[b, k]) / 2
-        common, turned = 0, False
+            rr[new, k] = rr[a, k] if ranks[a] > ranks[b] else (rr[a, k] + rr[b, k]) / 2
+        common, beside, turned = 0, 0, False
         for end in (a, b):
             for f in range(starts[end], starts[end + 1]):
                 t = fans[f]
@@ -93,13 +102,17 @@ def _collapse(
                     continue
                 k = 0 if tris[t, 0] == end else 1 if tris[t, 1] == end else 2
                 p, q = tris[t, (k + 1) % 3], tris[t, (k + 2) % 3]
-                common += seen[p] == e + 1
-                seen[p] = e + 1
+                for other in (p, q):
+                    common += end == b and seen[other] == e + 1
+                    seen[other] = e + 1 if end == a else 0
                 if p != a + b - end and q != a + b - end:
                     after = _facing(rr, new, p, q, normals[e])
                     turned |= after <= 0 < _facing(rr, end, p, q, normals[e])
-        # Any common neighbour but the two beside the edge would pinch the surface.
-        if common != 2 or turned:
+                else:
+                    beside += end == a
+        # Any common neighbour but those beside the edge would pinch the surface, and
+        # so would an inner edge from rim to rim.
+        if common != beside or turned or ranks[b] > 2 - beside:
             continue
         for f in range(starts[b], starts[b + 1]):
             t = fans[f]
@@ -112,23 +125,33 @@ def _collapse(
         limit -= 1
 
 
-def collapse(mesh: Mesh, sizes: Array, count: int) -> tuple[Mesh, Array]:
+def collapse(
+    mesh: Mesh, sizes: Array, count: int, ranks: Array | None = None
+) -> tuple[Mesh, Array]:
     """Collapse edges, shortest for their vertices' `sizes` first, to `count` triangles.
 
-    Returns the mesh and its sizes. More triangles remain if no collapse is safe.
+    Returns the mesh and its sizes. More triangles remain if no collapse is safe. An
+    open mesh needs `ranks`: 1 for the vertices on its rim, and 2 for those that must
+    stay. Its rim ends up with edges of their sizes, whatever the count.
     """
+    ranks = np.zeros(len(mesh.rr), np.int64) if ranks is None else ranks
+    closed = not ranks.any()
     share = 0.3
-    while len(mesh.tris) > count + 1:
-        a, b = edge_ends(mesh.tris)
+    while len(mesh.tris) > count + 1 or not closed:
+        a, b = edge_ends(mesh.tris, closed)
         spans = mesh.rr.take(a, axis=0) - mesh.rr.take(b, axis=0)
         lengths, n = norm(spans) / (sizes[a] + sizes[b]), int(np.ceil(share * len(a)))
         short = np.argpartition(lengths, n - 1)[:n]
         order = short[np.argsort(lengths[short])]
+        limit = (len(mesh.tris) - count) // 2
+        if not closed:
+            longest = np.where(ranks[a] * ranks[b], 0.35, 0.45) if limit > 0 else 0.25
+            order, limit = order[(lengths < longest)[order]], limit if limit > 0 else n
         edges = np.c_[a[order], b[order]]
         around = mesh.sum_at_vertices(mesh.area_vectors[:, None])
         normals = around.take(a[order], axis=0) + around.take(b[order], axis=0)
         rr, tris = np.vstack([mesh.rr, np.zeros(3)]), mesh.tris.copy()
-        _collapse(rr, tris, *_fans(mesh), edges, normals, (len(tris) - count) // 2)
+        _collapse(rr, tris, *_fans(mesh), edges, normals, ranks, limit)
         tris = tris[tris[:, 0] >= 0]
         if len(tris) == len(mesh.tris):
             if share == 1:
@@ -136,7 +159,7 @@ def collapse(mesh: Mesh, sizes: Array, count: int) -> tuple[Mesh, Array]:
             share = min(2 * share, 1)
         used = np.bincount(tris.ravel(), minlength=len(mesh.rr)) > 0
         mesh = Mesh(rr[:-1][used], (np.cumsum(used) - 1)[tris], mesh.name)
-        sizes = sizes[used]
+        sizes, ranks = sizes[used], ranks[used]
     return mesh, sizes
 
 
@@ -154,7 +177,7 @@ def flip(mesh: Mesh) -> Mesh:
     right = unit(cross(rr[r] - rr[q], rr[s] - rr[q]))
     old = unit(mesh.area_vectors)
     bend = np.minimum(dot(old[one // 3], old[other // 3]), 0.7)
-    safe = (dot(left, right) >= bend) & ~np.isin(r * n + s, a * n + b)
+    safe = (dot(left, right) >= bend) & ~np.isin(r * n + s, np.r_[a * n + b, b * n + a])
     touched = np.zeros(n, bool)
     for e in np.flatnonzero(safe):
         quad = [p[e], q[e], r[e], s[e]]

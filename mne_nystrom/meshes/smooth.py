@@ -85,11 +85,15 @@ class SmoothSurface:
         )
         return height / (1 + norm(mean)), unit(mean)
 
+    def tangent_planes(self, points: Array) -> tuple[Array, Array]:
+        """Return `project` of `points`, shape (n, 3), and the normals there."""
+        foot = self.mesh.closest(points)
+        height, up = self._lift(foot)
+        return foot.point + height[:, None] * up, up
+
     def project(self, points: Array) -> Array:
         """Return the surface's point over the mesh's closest point to each point."""
-        foot = self.mesh.closest(points.reshape(-1, 3))
-        height, up = self._lift(foot)
-        return (foot.point + height[:, None] * up).reshape(points.shape)
+        return self.tangent_planes(points.reshape(-1, 3))[0].reshape(points.shape)
 
     def meet(self, points: Array) -> Array:
         """Move points straight towards their closest on the mesh, onto the surface.

@@ -1,4 +1,4 @@
-"""A closed surface of curved triangular patches."""
+"""Surfaces of curved triangular patches."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,8 +20,12 @@ class Location(NamedTuple):
     uv: Array
     point: Array
     normal: Array
-    #: The query point's distance, positive outside.
+    #: How far the query point lies in front of the surface.
     height: Array
+    #: Its distance from `point`, which exceeds that beyond the rim of an open surface.
+    distance: Array
+    #: The size of `patch`.
+    size: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +98,7 @@ class Patches:
         tris = np.arange(3 * len(cells)).reshape(-1, 3)
         return Patches.through(tris, nodes, self.degree, self.name)
 
-    def tessellate(self, steps: int = _TESSELLATION) -> Mesh:
+    def tessellate(self, steps: int) -> Mesh:
         """Cover each patch, in order, with `steps` squared flat triangles."""
         numbers = reference.number_lattice(self.tris, steps)
         rr = np.empty((numbers.max() + 1, 3))
@@ -105,7 +109,7 @@ class Patches:
     @cached_property
     def facets(self) -> Mesh:
         """The default tessellation, with its search tree."""
-        return self.tessellate()
+        return self.tessellate(_TESSELLATION)
 
     @staticmethod
     def owners(facets: Array) -> Array:
@@ -120,8 +124,11 @@ class Patches:
     def locate(self, points: Array, signed: bool = True) -> Location:
         """Find the closest point of the surface for each of `points`, shape (n, 3).
 
-        Unless `signed`, a height's sign is a guess, which is quicker.
+        Unless `signed`, a height's sign is a guess, which is quicker, and all that
+        an open surface allows.
         """
+        if signed:
+            return Enclosure((self,)).locate(points)
         foot = self.facets.closest(points)
         patch, facet = np.divmod(foot.triangle, _TESSELLATION**2)
         corners = reference.lattice_triangles(_TESSELLATION)[facet]
@@ -140,9 +147,34 @@ class Patches:
         normal = unit(cross(du, dv))
         along = dot(points - r, normal)
         height = np.where(near, along, np.copysign(foot.distance, along))
+        return Location(
+            patch, uv, r, normal, height, norm(points - r), self.sizes[patch]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosure:
+    """The `walls` around a region, with `signs` of -1 for those that face into it."""
+
+    walls: tuple[Patches, ...]
+    signs: tuple[float, ...] = (1.0,)
+
+    def closest(self, points: Array) -> tuple[Array, Location]:
+        """Return the closest wall for each of `points`, and the unsigned location."""
+        feet = [wall.locate(points, signed=False) for wall in self.walls]
+        which = np.argmin([foot.distance for foot in feet], axis=0)
+        best = which, np.arange(len(points))
+        return which, Location(*(np.array(f)[best] for f in zip(*feet, strict=True)))
+
+    def locate(self, points: Array) -> Location:
+        """Find the closest points, with outward normals and heights."""
+        which, foot = self.closest(points)
+        signs = np.array(self.signs)[which]
+        height, normal = signs * foot.height, signs[:, None] * foot.normal
         # Beside a kink or a spike, one patch's normal does not tell the side.
-        clear = foot.distance > 0.03 * self.sizes[patch]
-        unsure = signed & clear & (along > -0.9 * foot.distance)
-        inside = self.facets.contains(points[unsure])
+        clear = foot.distance > 0.03 * foot.size
+        unsure = clear & (dot(points - foot.point, normal) > -0.9 * foot.distance)
+        pairs = zip(self.signs, self.walls, strict=True)
+        inside = sum(s * wall.facets.winding(points[unsure]) for s, wall in pairs) > 0.5
         height[unsure] = np.abs(height[unsure]) * np.where(inside, -1, 1)
-        return Location(patch, uv, r, normal, height)
+        return foot._replace(height=height, normal=normal)

@@ -8,9 +8,11 @@ from scipy.sparse.linalg import splu
 
 from ..meshes.mesh import Mesh
 from ..meshes.smooth import SmoothSurface
+from ..meshes.topology import Sides
 from ..support.arrays import Array, cross, dot, norm, unit
 from . import reference
 from .curved import Patches
+from .domain import Domain
 
 
 def assemble(numbers: Array, local: Array) -> sparse.csc_array:
@@ -40,10 +42,21 @@ def _heights(
     return points + heights[..., None] * normals, heights
 
 
+def _on_rim(tris: Array, degree: int) -> Array:
+    """Tell which nodes lie on a side of the rim: shape (n_patches, n_lattice)."""
+    on_side = (
+        np.roll(reference.barycentric(reference.lattice(degree)), 1, axis=1) < 1e-9
+    )
+    return (Sides(tris).sharing.reshape(-1, 3) == 1) @ on_side.T
+
+
 def _least_squares(
-    like: Patches, degree: int, rule: reference.Rule, points: Array
+    like: Patches, domain: Domain, degree: int, rule: reference.Rule, points: Array
 ) -> Patches:
-    """Fit continuous patches of `degree` to `points`, given at a rule on each patch."""
+    """Fit continuous patches of `degree` to `points`, given at a rule on each patch.
+
+    Nodes on a rim lie exactly on it, so that the interfaces there leave no gap.
+    """
     numbers = reference.number_lattice(like.tris, degree)
     basis = reference.lagrange(reference.lattice(degree), degree)
     values = basis @ reference.monomials(rule.uv, degree).T
@@ -51,7 +64,15 @@ def _least_squares(
     tests = values * rule.weights
     moments = (areas * (tests @ points)).reshape(-1, 3)
     sums = np.transpose([np.bincount(numbers.ravel(), m) for m in moments.T])
-    nodes = divider(assemble(numbers, areas * (tests @ values.T)))(sums)
+    mass = assemble(numbers, areas * (tests @ values.T))
+    if domain.rim is None:
+        nodes = divider(mass)(sums)
+    else:
+        held, nodes = _on_rim(like.tris, degree), np.zeros(sums.shape)
+        along = like.positions(reference.lattice(degree))[held]
+        nodes[numbers[held]] = domain.rim.project(along)
+        free = np.setdiff1d(numbers, numbers[held])
+        nodes[free] = divider(mass[free][:, free])((sums - mass @ nodes)[free])
     return Patches.through(like.tris, nodes[numbers], degree, like.name)
 
 
@@ -68,9 +89,7 @@ def flat_nodes(layout: Mesh, degree: int) -> Array:
     return reference.barycentric(reference.lattice(degree)) @ layout.rr[layout.tris]
 
 
-def fit_patches(
-    layout: Mesh, surface: SmoothSurface, degree: int
-) -> tuple[Patches, Array]:
+def fit_patches(layout: Mesh, domain: Domain, degree: int) -> tuple[Patches, Array]:
     """Fit one patch of `degree` for each triangle of `layout`.
 
     Up to degree 2 the nodes lie on the surface, as in the paper. Above it they
@@ -79,7 +98,7 @@ def fit_patches(
 
     Also returns each patch's detail: the RMS of what it has beyond a cubic's shape.
     """
-    low = min(degree, 2)
+    low, surface = min(degree, 2), domain.surface
     numbers = reference.number_lattice(layout.tris, low)
     nodes, normals = np.empty((2, numbers.max() + 1, 3))
     nodes[numbers] = flat_nodes(layout, low)
@@ -88,19 +107,25 @@ def fit_patches(
     # Going straight to the closest point would slide a midpoint off a ridge.
     for _ in range(3):
         nodes += normals * dot(surface.project(nodes) - nodes, normals)[:, None]
-    patches = Patches.through(
-        layout.tris, surface.project(nodes)[numbers], low, layout.name
-    )
+    nodes = surface.project(nodes)
+    if domain.rim is not None:
+        held = _on_rim(layout.tris, low)
+        nodes[numbers[held]] = domain.rim.project(flat_nodes(layout, low)[held])
+    patches = Patches.through(layout.tris, nodes[numbers], low, layout.name)
     if degree == low:
         return patches, np.zeros(len(patches))
     rule = reference.gauss_rule(6)
-    patches = _least_squares(patches, 3, rule, _heights(patches, surface, rule.uv)[0])
+    patches = _least_squares(
+        patches, domain, 3, rule, _heights(patches, surface, rule.uv)[0]
+    )
     rule = reference.gauss_rule(2 * degree + 1)
     # Detail that the samples miss would come back as noise in the fit.
-    if 2 * len(surface.mesh.tris) > len(layout.tris) * len(rule.weights):
+    if 2 * len(domain.mesh.tris) > len(layout.tris) * len(rule.weights):
         rule = rule.quartered()
     points = _heights(patches, surface, rule.uv)[0]
-    cubic, full = (_least_squares(patches, d, rule, points) for d in (3, degree))
+    cubic, full = (
+        _least_squares(patches, domain, d, rule, points) for d in (3, degree)
+    )
     # Where the higher terms explain little, they chase noise, such as a voxel
     # staircase, and raise spikes at the corners. Keep the share that they explain.
     left = [
@@ -108,6 +133,7 @@ def fit_patches(
     ]
     before, after = layout.sum_at_vertices(np.transpose(left)[:, None]).T
     kept = np.clip(1 - after / np.maximum(before, np.finfo(float).tiny), 0, 1)
+    kept[domain.ranks(layout) > 0] = 1
     patches = _blend(cubic.positions(reference.lattice(degree)), full, kept)
     detail = norm(patches.positions(rule.uv) - cubic.positions(rule.uv))
     return patches, np.sqrt(2 * detail**2 @ rule.weights)
@@ -128,6 +154,15 @@ def folded(patches: Patches) -> Array:
     flat = cross(b - a, c - a)[:, None]
     normals = patches.sample(reference.lattice(2 * patches.degree))[1]
     return ~(dot(normals, flat).min(axis=1) > 0.1 * dot(flat, flat)[:, 0])
+
+
+def adrift(patches: Patches, domain: Domain) -> Array:
+    """Tell which patches leave a gap at the rim."""
+    gaps = np.zeros((len(patches), len(lattice := reference.lattice(8))))
+    if domain.rim is not None:
+        points = patches.positions(lattice)[held := _on_rim(patches.tris, 8)]
+        gaps[held] = norm(domain.rim.project(points) - points) - domain.rim.step / 2
+    return gaps.max(axis=1) > 0.02 * patches.sizes
 
 
 def unfold(patches: Patches, layout: Mesh) -> Patches:

@@ -8,8 +8,9 @@ from scipy.spatial.distance import cdist
 
 from ..meshes import remesh
 from ..meshes.mesh import Mesh
-from ..meshes.smooth import SmoothSurface
+from ..meshes.rims import rim_edges
 from ..support.arrays import Array, dot, norm, unit
+from .domain import Domain
 
 #: An equilateral triangle's area over its squared edge.
 EQUILATERAL = np.sqrt(3) / 4
@@ -47,27 +48,28 @@ def count_triangles(mesh: Mesh, sizes: Array) -> float:
 
 
 def split_to(
-    mesh: Mesh, surface: SmoothSurface, size: Callable[[Array], Array]
+    mesh: Mesh, domain: Domain, size: Callable[[Array], Array]
 ) -> tuple[Mesh, Array]:
     """Split edges until none exceeds `size`; return the mesh and its sizes."""
     sizes = size(mesh.rr)
     for _ in range(12):
-        a, b = remesh.edge_ends(mesh.tris)
+        a, b = remesh.edge_ends(mesh.tris, domain.closed)
         long = norm(mesh.rr[a] - mesh.rr[b]) > (sizes[a] + sizes[b]) / 2
         if not long.any():
             break
         mesh, n = remesh.split(mesh, a[long], b[long]), len(mesh.rr)
-        mesh = _move(mesh, np.vstack([mesh.rr[:n], surface.project(mesh.rr[n:])]))
+        if domain.closed:  # the slivers along a cut must go before anything moves
+            mesh = _move(mesh, domain.settle(mesh, mesh.rr, n))
         sizes = np.r_[sizes, size(mesh.rr[n:])]
     return mesh, sizes
 
 
-def even_mesh(surface: SmoothSurface, count: int) -> Mesh:
+def even_mesh(domain: Domain, count: int) -> Mesh:
     """Cover the surface with about `count` triangles of similar size."""
-    longest = 1.5 * np.sqrt(surface.mesh.area / (count * EQUILATERAL))
-    mesh, sizes = split_to(surface.mesh, surface, lambda rr: np.full(len(rr), longest))
-    mesh = remesh.collapse(mesh, sizes, count)[0]
-    return _move(mesh, surface.project(mesh.rr))
+    longest = 1.5 * np.sqrt(domain.mesh.area / (count * EQUILATERAL))
+    mesh, sizes = split_to(domain.mesh, domain, lambda rr: np.full(len(rr), longest))
+    mesh = remesh.collapse(mesh, sizes, count, domain.ranks(mesh))[0]
+    return _move(mesh, domain.settle(mesh, mesh.rr))
 
 
 def _move(mesh: Mesh, rr: Array) -> Mesh:
@@ -81,7 +83,7 @@ def _move(mesh: Mesh, rr: Array) -> Mesh:
         rr[corners] = mesh.rr[corners]
 
 
-def _relax(mesh: Mesh, surface: SmoothSurface, sizes: Array) -> Mesh:
+def _relax(mesh: Mesh, domain: Domain, sizes: Array) -> Mesh:
     """Slide each vertex to the centre of its triangles, weighted by their excess."""
     weights = norm(mesh.area_vectors) / sizes[mesh.tris].mean(axis=1) ** 3
     centres = mesh.rr[mesh.tris].mean(axis=1)
@@ -89,22 +91,43 @@ def _relax(mesh: Mesh, surface: SmoothSurface, sizes: Array) -> Mesh:
     sums = mesh.sum_at_vertices(values[:, None])
     step, normals = sums[:, :3] / sums[:, 6:] - mesh.rr, unit(sums[:, 3:6])
     step -= normals * dot(step, normals)[:, None]
-    return _move(mesh, surface.project(mesh.rr + step))
+    if not domain.closed:
+        a, b = rim_edges(mesh.tris)
+        pull = (mesh.rr[b] - mesh.rr[a]) / (sizes[a] + sizes[b])[:, None]
+        step[a] = pull * sizes[a, None] / 2
+        step[b] -= pull * sizes[b, None] / 2
+    return _move(mesh, domain.settle(mesh, mesh.rr + step))
+
+
+def _without_ears(mesh: Mesh, domain: Domain) -> Mesh:
+    """Split the triangles that have two sides on a rim with no corner between them.
+
+    Curved to the rim, such a triangle would have an angle of 180 degrees.
+    """
+    if domain.closed:
+        return mesh
+    tips = (np.bincount(mesh.tris.ravel()) == 1) & (domain.ranks(mesh) == 1)
+    ear, k = np.nonzero(tips[mesh.tris])
+    if not ear.size:
+        return mesh
+    bases = np.sort([mesh.tris[ear, k - 1], mesh.tris[ear, k - 2]], axis=0)
+    return remesh.split(mesh, *np.unique(bases, axis=1))
 
 
 def lay_out(
-    start: Mesh, surface: SmoothSurface, field: SizeField, count: int | None = None
+    start: Mesh, domain: Domain, field: SizeField, count: int | None = None
 ) -> Mesh:
     """Turn `start`, a sound mesh on the surface, into triangles of the field's sizes.
 
     There will be `count` of them, or as many as the field asks for.
     """
-    mesh, sizes = split_to(start, surface, field)
-    mesh, sizes = remesh.collapse(
-        mesh, sizes, count or round(count_triangles(mesh, sizes))
-    )
+    mesh, sizes = split_to(start, domain, field)
+    count = count or round(count_triangles(mesh, sizes))
+    mesh, sizes = remesh.collapse(mesh, sizes, count, domain.ranks(mesh))
     for round_ in range(_RELAXATIONS):
+        mesh = remesh.flip(mesh)
         if round_ % 4 == 3:
+            mesh = _without_ears(mesh, domain)
             sizes = field(mesh.rr)
-        mesh = _relax(remesh.flip(mesh), surface, sizes)
+        mesh = _relax(mesh, domain, sizes)
     return mesh

@@ -3,14 +3,18 @@
 Every length here is a share of one of the head's own, so a mouse is treated as a human.
 """
 
-from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ..anatomy.anatomy import Anatomy
 from ..meshes.mesh import Mesh
 from ..meshes.remesh import edge_ends
+from ..meshes.rims import Rim
 from ..support.arrays import Array, norm
+from .layout import EQUILATERAL
 
 # An adult's skull and scalp together, over the brain's radius.
 _USUAL_COVER = 0.15
@@ -19,6 +23,40 @@ _GRADES = 0.8, 1.5
 # The size scale is at most this many radii of curvature, but no less than this share
 # of the surface's radius: finer detail gets patches only if the fit proves poor.
 _BEND_RADII, _BEND_FLOOR = 4.0, 0.75
+# The same for an added tissue, which may be small and hold sources, and for a rim.
+_TISSUE_RADII, _RIM_RADII = 2.0, 2.8
+# The size scale on a rim, over the brain's radius: at least, and at most.
+_RIM_SIZES = 0.05, 0.3
+
+
+@dataclass(frozen=True)
+class PatchGoals:
+    """What is asked of the patches.
+
+    Attributes
+    ----------
+    degree : int
+        The degree of their shape.
+    spacing, tolerance : float
+        Their edge, and their RMS distance from the input, over the `Scales`.
+    growth : float
+        By what factor a poor fit may multiply their number; a rough surface may do
+        so twice.
+    count : int | None
+        Their number on each surface, whatever the fit. From the input's own number
+        up, there is one on each input triangle.
+    """
+
+    degree: int
+    spacing: float
+    tolerance: float
+    growth: float
+    count: int | None = None
+
+    @property
+    def on_sphere(self) -> float:
+        """How many patches `spacing` gives a sphere."""
+        return 4 * np.pi / (EQUILATERAL * self.spacing**2)
 
 
 class Scales(NamedTuple):
@@ -28,35 +66,54 @@ class Scales(NamedTuple):
     size: Array
     #: What the allowed distance between a patch and the input is proportional to.
     tolerance: Array
-    #: The distance to the closest other surface.
+    #: The distance to the closest interface that it does not meet.
     gap: Array
 
 
-def local_scales(meshes: Sequence[Mesh], index: int, points: Array) -> Scales:
-    """Measure the head around `points`, which lie on the surface of that `index`.
+def local_scales(anatomy: Anatomy, index: int, points: Array) -> Scales:
+    """Measure the head around `points`, which lie on the interface of that `index`.
 
     A lead field has no detail finer than the cover of tissue between brain and
     electrodes. So patches are small where that is thin, and large on the skull base
     and the neck.
     """
-    radius, points = meshes[0].radius, meshes[index].closest(points).point
-    distances = np.zeros((len(meshes), len(points)))
-    for k in set(range(len(meshes))) - {index}:
-        distances[k] = meshes[k].closest(points).distance
-    gap = np.delete(distances, index, axis=0).min(axis=0, initial=np.inf)
-    cover = distances[0] + distances[-1]
-    if len(meshes) == 1:
+    own, radius = anatomy.interfaces[index], anatomy.inner.radius
+    points = own.mesh.closest(points).point
+
+    @cache
+    def distance(mesh: Mesh) -> Array:
+        return 0 * points[:, 0] if mesh is own.sheet else mesh.closest(points).distance
+
+    gap = np.full(len(points), np.inf)
+    for k, other in enumerate(anatomy.interfaces):
+        if other.sheet is not own.sheet and (index, k) not in anatomy.junctions:
+            gap = np.minimum(gap, distance(other.mesh))
+    depth = distance(anatomy.inner)
+    cover = depth + distance(anatomy.skin)
+    if anatomy.inner is anatomy.skin:
         cover += _USUAL_COVER * radius
     grade = np.clip(np.sqrt(cover / (_USUAL_COVER * radius)), *_GRADES)
-    return Scales((radius + distances[0]) * grade, np.minimum(cover, 3 * gap), gap)
+    return Scales((radius + depth) * grade, np.minimum(cover, 3 * gap), gap)
 
 
-def size_scale(meshes: Sequence[Mesh], index: int, even: Mesh) -> Array:
+def size_scale(anatomy: Anatomy, index: int, even: Mesh) -> Array:
     """Return the size scale at the vertices of an even mesh, less where it bends."""
     a, b = edge_ends(even.tris)
     normals = even.vertex_normals
     bends = norm(normals[a] - normals[b]) / norm(even.rr[a] - even.rr[b])
     curvature = np.full(len(even.rr), np.finfo(float).eps)
     np.maximum.at(curvature, np.r_[a, b], np.r_[bends, bends])
-    limit = np.maximum(_BEND_RADII / curvature, _BEND_FLOOR * meshes[index].radius)
-    return np.minimum(local_scales(meshes, index, even.rr).size, limit)
+    sheet = anatomy.interfaces[index].sheet
+    radii = _BEND_RADII if sheet in anatomy.shells else _TISSUE_RADII
+    radius = max(
+        sheet.radius, _RIM_SIZES[0] * anatomy.inner.radius * (radii < _BEND_RADII)
+    )
+    limit = np.maximum(radii / curvature, _BEND_FLOOR * radius)
+    return np.minimum(local_scales(anatomy, index, even.rr).size, limit)
+
+
+def rim_scale(anatomy: Anatomy, rim: Rim) -> Array:
+    """Return the size scale at a rim's points, where the gradient is singular."""
+    least, most = np.multiply(_RIM_SIZES, anatomy.inner.radius)
+    span = least / 2
+    return np.clip(_RIM_RADII * span / (rim.turns(span) + 1e-9), least, most)

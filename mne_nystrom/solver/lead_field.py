@@ -1,57 +1,93 @@
-"""Apply transfers to many dipoles, a block at a time."""
+"""The one way from a solved head and its sensors to the gain of dipoles."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from ..integrals.basis import BLOCK
+from ..integrals.boundaries import Boundaries
 from ..integrals.transfer import Dipoles, Transfer, apply_transfers
-from ..patches.curved import Patches
 from ..support.arrays import Array
 from ..support.workers import Workers, compact_blocks
-
-# Closer to the patches than this share of their size, a dipole would see their seams.
-_CLEARANCE = 0.01
-_MAX_SHIFT = 0.25
+from .dipoles import place_dipoles
+from .system import SolvedHead, SourceSystem
 
 
-def place_dipoles(innermost: Patches, positions: Array) -> tuple[Dipoles, Array]:
-    """Give a shift to each dipole that lies on or just outside the fitted surface.
+class Sensors(Protocol):
+    """One kind of sensor."""
 
-    Also tells which dipoles can be trusted: not those too far out for a straight line
-    to reach, or in a cleft too narrow for their shifts.
+    def transfer(self, system: SourceSystem, workers: Workers) -> Transfer:
+        """Return what the sensors measure of the dipoles that `system` serves."""
+
+
+@dataclass(frozen=True)
+class LeadField:
+    """What sensors measure of a dipole anywhere in some tissues. It holds no factors.
+
+    Attributes
+    ----------
+    boundaries : Boundaries
+        The fitted head.
+    transfers : dict
+        For each set of tissues that one formulation serves, each kind of sensor's.
     """
-    foot = innermost.locate(positions)
-    sizes = innermost.sizes[foot.patch]
-    excess = np.maximum(foot.height + _CLEARANCE * sizes, 0)
-    shifts = -excess[:, None] * foot.normal
-    sound, moved = excess < _MAX_SHIFT * sizes, excess > 0
-    if moved.any():
-        for steps in (1, 2):
-            height = innermost.locate((positions + steps * shifts)[moved]).height
-            sound[moved] &= height < -0.2 * _CLEARANCE * sizes[moved]
-    return Dipoles(positions, shifts), sound
+
+    boundaries: Boundaries
+    transfers: dict[frozenset[int], list[Transfer]]
+
+    @classmethod
+    def solve(
+        cls,
+        head: SolvedHead,
+        sensors: Sequence[Sensors],
+        tissues: Collection[int],
+        workers: Workers,
+    ) -> "LeadField":
+        """Solve once for each sensor."""
+        transfers = {
+            system.tissues: [kind.transfer(system, workers) for kind in sensors]
+            for system in head.for_sources(tissues, workers)
+        }
+        return cls(head.conductor.boundaries, transfers)
+
+    def gain(
+        self, positions: Array, tissues: Array, axes: Array, workers: Workers
+    ) -> tuple[Array, Array]:
+        """Return the gain, shape (n_sensors, 3 * n), and which dipoles can be trusted.
+
+        Each of `positions`, in its one of `tissues`, has three columns, for unit
+        dipoles along the columns of `axes`.
+        """
+        dipoles, sound = place_dipoles(self.boundaries, positions, tissues)
+        n_sensors = sum(t.n_sensors for t in next(iter(self.transfers.values())))
+        gain = np.empty((len(positions), 3, n_sensors))
+        for served, transfers in self.transfers.items():
+            own = np.flatnonzero(np.isin(tissues, list(served)))
+            blocks = [own[b] for b in compact_blocks(positions[own], BLOCK)]
+            items = [Dipoles(dipoles.positions[b], dipoles.shifts[b]) for b in blocks]
+            job = partial(_one_block, transfers, axes)
+            results = workers.map(job, items, "Sources", shared=False)
+            for values, block in zip(results, blocks, strict=True):
+                gain[block] = values
+        if not np.isfinite(gain.sum()):
+            raise FloatingPointError(
+                "The lead field is not finite. Check the positions of sensors and "
+                "sources."
+            )
+        return gain.reshape(-1, n_sensors).T, sound
+
+    def too_shallow(self, positions: Array) -> int:
+        """Count the dipoles that nodal coupling, if it is used, does not serve."""
+        innermost = self.boundaries.bases[0]
+        if not innermost.nodal:
+            return 0
+        foot = innermost.patches.locate(positions)
+        return int(np.sum(-foot.height < 0.4 * foot.size))
 
 
 def _one_block(transfers: Sequence[Transfer], axes: Array, dipoles: Dipoles) -> Array:
     values = apply_transfers(transfers, dipoles)
     return (axes.T.astype(np.float32) @ values).T
-
-
-def lead_field(
-    transfers: Sequence[Transfer], dipoles: Dipoles, axes: Array, workers: Workers
-) -> Array:
-    """Return the gain of all `transfers`' sensors: shape (n_sensors, 3 * n_dipoles).
-
-    Each position has three columns, for unit dipoles along the columns of `axes`.
-    """
-    blocks = compact_blocks(dipoles.positions, BLOCK)
-    items = [Dipoles(dipoles.positions[b], dipoles.shifts[b]) for b in blocks]
-    n_sensors = sum(next(iter(t.terms.values())).shape[0] for t in transfers)
-    gain = np.empty((len(dipoles.positions), 3, n_sensors))
-    job = partial(_one_block, transfers, axes)
-    results = workers.map(job, items, "Sources", shared=False)
-    for values, block in zip(results, blocks, strict=True):
-        gain[block] = values
-    return gain.reshape(-1, n_sensors).T

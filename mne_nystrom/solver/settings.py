@@ -6,14 +6,14 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from ..formulations import FORMULATIONS
-from ..patches.head_fit import PatchGoals
+from ..patches.sizing import PatchGoals
 
 
 class Resolution(NamedTuple):
     """The order of the basis, and what is asked of the patches."""
 
     order: int
-    plan: PatchGoals
+    goals: PatchGoals
 
 
 RESOLUTIONS = {
@@ -47,7 +47,7 @@ class SolverSettings:
     coupling: str
     skull: int
     order: int
-    plan: PatchGoals
+    goals: PatchGoals
 
     @property
     def nodal(self) -> bool:
@@ -77,9 +77,9 @@ def make_settings(
 ) -> SolverSettings:
     """Check the arguments of ``make_nystrom_solution``, and fill in their defaults."""
     resolution = check_choice("resolution", resolution, RESOLUTIONS)
-    usual, plan = RESOLUTIONS[resolution]
+    usual, goals = RESOLUTIONS[resolution]
     order = usual if order is None else check_choice("order", order, range(5))
-    degree = plan.degree
+    degree = goals.degree
     if geometry_order is not None:
         degree = check_choice("geometry_order", geometry_order, range(1, 9))
     return SolverSettings(
@@ -89,7 +89,11 @@ def make_settings(
         _check_skull(skull_layer, n_layers),
         order,
         PatchGoals(
-            degree, plan.spacing, plan.tolerance, plan.growth, _check_count(n_patches)
+            degree,
+            goals.spacing,
+            goals.tolerance,
+            goals.growth,
+            _check_count(n_patches),
         ),
     )
 

@@ -1,4 +1,4 @@
-"""What the innermost patches miss when a sensor and a dipole are both close to them.
+"""What the patches miss when a sensor and a dipole are both close to them.
 
 The unknown then has a peak narrower than a patch. To so sharp a field the surface is a
 plane, on which the unknown is a fixed multiple of the dipole's own field. So add the
@@ -18,57 +18,76 @@ from ..integrals.transfer import Transfer
 from ..patches.curved import Patches
 from ..patches.reference import QUARTERS
 from ..support.arrays import Array
+from ..support.workers import compact_blocks
 
 # Patches are quartered at most this often around a sensor.
 _LEVELS = 3
+# So many neighbouring sensors share their refined patches. All together would take
+# memory with the square of their number.
+_GROUP = 64
+
+#: Gives the rows of some sensors over each of some bases that cover a surface.
+View = Callable[[list[Basis], Array], list[Array]]
 
 
-def is_near(space: Basis, points: Array, reach: float) -> Array:
+def is_near(basis: Basis, points: Array, reach: float) -> Array:
     """Tell which points lie within `reach` patch sizes, and so need the sharp part."""
-    if space.nodal:
+    if basis.nodal:
         return np.zeros(len(points), bool)
-    patches = space.patches
+    patches = basis.patches
     foot = patches.facets.closest(points)
     return foot.distance < reach * patches.sizes[patches.owners(foot.triangle)]
 
 
 def sharp_part(
-    coarse: Basis,
-    points: Array,
-    view: Callable[[Basis], Array],
-    kind: int,
-    factors: Array,
+    coarse: Basis, points: Array, owners: Array, view: View, kind: int, factors: Array
 ) -> Transfer:
     """Return the correction for all sensors.
 
     Parameters
     ----------
     coarse : Basis
-        The innermost surface.
-    points : array, shape (n, 3)
-        Where to refine.
+        An interface of the dipoles' tissue.
+    points, owners : arrays, shapes (n, 3) and (n,)
+        Where to refine, and for which sensor.
     view : callable
-        Gives, for a space, the rows of the sensors whose factor is not zero.
+        Gives the sensors' rows.
     kind : int
         The kernel from a dipole to the unknown.
     factors : array, shape (n_sensors,)
         Each sensor's multiple of that.
     """
-    fine = replace(coarse, patches=_refined(coarse.patches, points), broken=True)
-    rows = [fine.divide_by_mass(view(fine)), -coarse.divide_by_mass(view(coarse))]
-    spread = sparse.diags_array(factors).tocsc()[:, np.flatnonzero(factors)]
-    return Transfer.from_surfaces([fine, coarse], kind, rows).mixed(spread)
+    broken = replace(coarse, broken=True)
+    sensors, first = np.unique(owners, return_index=True)
+    spread = sparse.diags_array(factors).tocsc()
+    rows = [np.zeros((len(factors), b.size), np.float32) for b in (broken, coarse)]
+    transfer = Transfer.from_surfaces([broken, coarse], kind, rows)
+    for group in (sensors[block] for block in compact_blocks(points[first], _GROUP)):
+        parts, parents = _refined(coarse.patches, points[np.isin(owners, group)])
+        fine = replace(broken, patches=parts)
+        of_fine, of_broken = view([fine, broken], group)
+        of_coarse = of_broken @ coarse.from_patches
+        of_broken[:, broken.numbers[parents]] = 0
+        rows[0][group] = factors[group, None] * broken.divide_by_mass(of_broken)
+        rows[1][group] = -factors[group, None] * coarse.divide_by_mass(of_coarse)
+        near = spread[:, group] @ sparse.csr_array(fine.divide_by_mass(of_fine))
+        transfer += Transfer.from_surfaces([fine], kind, [near.astype(np.float32)])
+    return transfer
 
 
-def _refined(patches: Patches, points: Array) -> Patches:
-    """Quarter the patches until none is larger than its distance from `points`."""
+def _refined(patches: Patches, points: Array) -> tuple[Patches, Array]:
+    """Quarter the patches that are larger than their distance from `points`.
+
+    Returns the parts, and the patches that they replace.
+    """
     tree = KDTree(points)
-    owners = np.arange(len(patches))
-    cells = np.tile([0.0, 0.0, 1.0], (len(patches), 1))
+    reach = tree.query(patches.centres)[0] / patches.sizes
+    owners = parents = np.flatnonzero(reach <= max(reach.min(), 1))
+    cells = np.tile([0.0, 0.0, 1.0], (len(owners), 1))
     for _ in range(_LEVELS):
         parts = patches.parts(owners, cells)
         cut = tree.query(parts.centres)[0] < parts.sizes
         quarters = cells[cut, None] * [1, 1, 0] + cells[cut, None, 2:] * QUARTERS
         owners = np.r_[owners[~cut], np.repeat(owners[cut], 4)]
         cells = np.vstack([cells[~cut], quarters.reshape(-1, 3)])
-    return patches.parts(owners, cells)
+    return patches.parts(owners, cells), parents

@@ -1,65 +1,126 @@
-"""From fitted patches to a factored system, if it fits in memory."""
+"""From fitted patches to a factored system."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+from ..anatomy.anatomy import OUTSIDE, Anatomy
 from ..formulations import ADL, DL, FORMULATIONS
-from ..formulations.base import Formulation, Layers
-from ..integrals.basis import Basis, unknowns_per_patch
-from ..linalg.factored import MAX_TILE
+from ..formulations.base import Formulation
+from ..formulations.conductor import Conductor
+from ..integrals.basis import Basis
+from ..integrals.boundaries import Boundaries
 from ..patches.curved import Patches
-from ..support.memory import format_bytes, free_memory
+from ..support.wording import option
 from ..support.workers import Workers
-from .settings import MIN_PATCHES, SolverSettings
-
-# Room for the workers' blocks and the sensors' rows.
-_WORKSPACE = 2**27
+from .memory import check_memory
+from .settings import SolverSettings
 
 
-def _formulation(name: str, n_layers: int) -> type[Formulation]:
-    """Return a formulation; the two-stage ones have only their first on one layer."""
-    fallback = {"isadl": DL, "iadl": ADL} if n_layers == 1 else {}
-    return fallback.get(name, FORMULATIONS[name])
+class SourceSystem(NamedTuple):
+    """A formulation, and the tissues whose sources it is to serve."""
+
+    formulation: Formulation
+    tissues: frozenset[int]
+
+    @property
+    def facing(self) -> list[int]:
+        """The interfaces that those sources can come close to."""
+        sides = self.formulation.conductor.boundaries.sides
+        return [i for i, pair in enumerate(sides) if self.tissues & {*pair}]
 
 
-def memory_need(settings: SolverSettings, counts: Sequence[int]) -> float:
-    """Return the peak bytes for these `counts` of patches on the surfaces."""
-    sizes = [n * unknowns_per_patch(settings.order, settings.nodal) for n in counts]
-    kind = _formulation(settings.formulation, len(counts))
-    # A large block is held twice while it is cut into tiles.
-    spare = max(sizes) ** 2 if max(sizes) > MAX_TILE else 0
-    return 4 * (kind.n_entries(sizes, settings.skull) + spare) + _WORKSPACE
+@dataclass(eq=False)
+class SolvedHead:
+    """A head's factored system.
+
+    Attributes
+    ----------
+    formulation : Formulation
+        The one that was asked for.
+    plain : Formulation | None
+        DL, once a source beyond the isolated skull has needed it.
+    """
+
+    settings: SolverSettings
+    formulation: Formulation
+    plain: Formulation | None = None
+
+    @property
+    def conductor(self) -> Conductor:
+        """The interfaces and their conductivities."""
+        return self.formulation.conductor
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the matrices take."""
+        return self.formulation.nbytes + (self.plain.nbytes if self.plain else 0)
+
+    def for_sources(
+        self, tissues: Collection[int], workers: Workers
+    ) -> list[SourceSystem]:
+        """Share out `tissues` among the formulations that serve them."""
+        served = frozenset(filter(self.formulation.serves, tissues))
+        systems = [SourceSystem(self.formulation, served)] if served else []
+        if others := frozenset(tissues) - served:
+            if self.plain is None:
+                settings = replace(self.settings, formulation="dl")
+                self.plain = _factor(self.conductor, settings, workers)
+            systems.append(SourceSystem(self.plain, others))
+        return systems
 
 
-def check_memory(settings: SolverSettings, counts: Sequence[int]) -> None:
-    """Raise, naming a setting that fits, if the system does not."""
-    need, free = memory_need(settings, counts), free_memory()
-    if need <= free:
+def check_served(
+    anatomy: Anatomy, settings: SolverSettings, tissues: Collection[int] = (0,)
+) -> None:
+    """Raise if the paper's own methods are asked for more than nested layers."""
+    if anatomy.is_nested and set(tissues) == {0}:
         return
-    fitting = min(counts)
-    while (
-        fitting >= MIN_PATCHES
-        and memory_need(settings, [fitting] * len(counts)) > 0.9 * free
-    ):
-        fitting = int(0.95 * fitting) // 2 * 2
-    remedy = (
-        f"make_nystrom_solution(..., order={settings.order}, n_patches={fitting}) fits"
-        if fitting >= MIN_PATCHES
-        else "No setting fits; free some memory"
-    )
-    raise MemoryError(
-        f"{sum(counts):,} patches at order {settings.order} need {format_bytes(need)}, "
-        f"and {format_bytes(free)} is free. {remedy}."
-    )
+    limit = "serves only nested layers, with sources in the innermost. For this head"
+    if settings.nodal:
+        raise ValueError(
+            f"{option('coupling', 'nodal')} {limit} and these sources, use "
+            f"{option('coupling', 'integral')}."
+        )
+    if issubclass(FORMULATIONS[settings.formulation], ADL):
+        raise ValueError(
+            f"{option('formulation', settings.formulation)} {limit} and these sources, "
+            f"use {option('formulation', 'isadl')} or {option('formulation', 'dl')}."
+        )
 
 
 def factor_head(
-    patches: Sequence[Patches],
-    sigma: Sequence[float],
+    anatomy: Anatomy,
+    patches: Mapping[int, Patches],
     settings: SolverSettings,
     workers: Workers,
+) -> SolvedHead:
+    """Assemble and factor the system; `patches` go by the anatomy's interfaces."""
+    faces = [anatomy.interfaces[i] for i in patches]
+    bases = tuple(Basis(p, settings.order, settings.nodal) for p in patches.values())
+    sides = tuple(
+        (a if anatomy.conducts(a) else OUTSIDE, b if anatomy.conducts(b) else OUTSIDE)
+        for a, b in (face.sides for face in faces)
+    )
+    skin = [i for i, face in enumerate(faces) if face.front == OUTSIDE]
+    skin.sort(key=lambda i: -faces[i].mesh.area)
+    conductor = Conductor(
+        Boundaries(bases, sides),
+        anatomy.conductivity,
+        tuple(skin),
+        anatomy.within_shell(settings.skull),
+    )
+    return SolvedHead(settings, _factor(conductor, settings, workers))
+
+
+def _factor(
+    conductor: Conductor, settings: SolverSettings, workers: Workers
 ) -> Formulation:
-    """Assemble and factor the system; surfaces and `sigma` run inner to outer."""
-    check_memory(settings, [len(p) for p in patches])
-    spaces = tuple(Basis(p, settings.order, settings.nodal) for p in patches)
-    layers = Layers(spaces, tuple(sigma), settings.skull)
-    return _formulation(settings.formulation, len(spaces))(layers, workers)
+    counts = [len(basis.patches) for basis in conductor.bases]
+    inner, outer = (set(part.conducting) for part in conductor.split())
+    kind = FORMULATIONS[settings.formulation]
+    # With nothing to isolate, the two-stage formulations have only their first stage.
+    if not inner & outer or conductor.skin[0] in inner:
+        kind, inner = ADL if issubclass(kind, ADL) else DL, set()
+    check_memory(settings, counts, sum(counts[i] for i in inner) / sum(counts))
+    return kind(conductor, workers)

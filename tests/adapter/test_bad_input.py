@@ -6,7 +6,7 @@ import pytest
 from mne.io.constants import FIFF
 
 from mne_nystrom import make_forward_nystrom, make_nystrom_solution
-from mne_nystrom.adapter import forward, solution
+from mne_nystrom.adapter import fitting, forward
 from mne_nystrom.analytic import make_sphere_surfaces, sphere_points
 from mne_nystrom.solver import system
 
@@ -22,7 +22,7 @@ def job(ball, ball_job, monkeypatch):
     def start(*args):
         raise LongWork
 
-    monkeypatch.setattr(solution, "fit_head", start)
+    monkeypatch.setattr(fitting, "fit_head", start)
     return ball_job | dict(bem=ball.surfaces())
 
 

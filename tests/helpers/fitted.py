@@ -5,6 +5,7 @@ from functools import cache
 
 from shapes import ball
 
+from mne_nystrom.anatomy.anatomy import Anatomy
 from mne_nystrom.meshes.mesh import Mesh
 from mne_nystrom.patches.head_fit import fit_head
 from mne_nystrom.solver.settings import RESOLUTIONS
@@ -16,9 +17,11 @@ def as_mesh(rr, tris):
     return mesh if mesh.volume > 0 else Mesh(mesh.rr, mesh.tris[:, ::-1].copy())
 
 
-def fit(head, **plan):
+def fit(head, **goals):
     meshes = [as_mesh(*surface) for surface in head]
-    return fit_head(meshes, replace(RESOLUTIONS["normal"].plan, **plan), Workers(2))
+    anatomy = Anatomy.nested(meshes, [1.0] * len(meshes))
+    goals = replace(RESOLUTIONS["normal"].goals, **goals)
+    return list(fit_head(anatomy, goals, Workers(2)).values())
 
 
 @cache

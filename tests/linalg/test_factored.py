@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 
 from mne_nystrom.linalg import factored
+from mne_nystrom.linalg.blocks import Blocks
 from mne_nystrom.support.workers import Workers
 
 
 def split(matrix, edges):
     rows = np.split(matrix.astype(np.float32), edges)
-    return [[block.copy() for block in np.split(row, edges, axis=1)] for row in rows]
+    return Blocks([[b.copy() for b in np.split(row, edges, axis=1)] for row in rows])
 
 
 @pytest.mark.parametrize("tile", [3000, 17])
@@ -31,9 +32,11 @@ def test_eliminates_like_numpy(tile, strip, monkeypatch):
     monkeypatch.setattr(factored, "STRIP", strip)
     matrix = np.eye(100) + np.random.default_rng(0).normal(0, 0.04, (100, 100))
     matrix[[0, 1]] = matrix[[1, 0]]
-    *blocks, rows = split(matrix, [40, 70])
-    columns, corner = [row.pop() for row in blocks], rows.pop()
-    factored.Factored(blocks, Workers()).eliminate(columns, rows, corner, Workers())
+    blocks, first = split(matrix, [40, 70]), [0, 1]
+    columns, corner = blocks.take(first, [2]), blocks.take([2], [2])
+    system = factored.Factored(blocks.take(first, first), Workers())
+    system.eliminate(columns, blocks.take([2], first), corner, Workers())
+    columns, corner = [columns[0, 0], columns[1, 0]], corner[0, 0]
     solved = np.linalg.solve(matrix[:70, :70], matrix[:70, 70:])
     np.testing.assert_allclose(np.vstack(columns), solved, atol=1e-6)
     inverse = np.linalg.inv(matrix)[70:, 70:]

@@ -38,7 +38,7 @@ def test_steps_stay_where_smoothing_would_make_surfaces_meet():
     skin = as_mesh(rr, steps.tris)
     assert not len(find_crossings(steps, skin).pairs)
     assert without_artefacts([steps])[0] is not steps
-    assert without_artefacts([steps, skin]) == [steps, skin]
+    assert without_artefacts([steps, skin], [(0, 1)]) == [steps, skin]
 
 
 def test_the_folds_of_fsaverage_are_undone_locally():

@@ -5,14 +5,15 @@ import pytest
 from lead_fields import RADII, SIGMA
 
 from mne_nystrom import analytic, make_nystrom_solution
-from mne_nystrom.solver import settings, system
+from mne_nystrom.adapter.solution import fitted_patches
+from mne_nystrom.solver import memory, settings, system
 from mne_nystrom.support.workers import SERIAL
 
 BEM = analytic.make_sphere_surfaces(RADII, SIGMA, n_triangles=1280)
 
 
 def test_the_setting_that_a_memory_error_names_fits(monkeypatch):
-    monkeypatch.setattr(system, "free_memory", lambda: 160 * 2**20)
+    monkeypatch.setattr(memory, "free_memory", lambda: 160 * 2**20)
     with pytest.raises(
         MemoryError, match=r"need \d+ MiB, and 160 MiB is free"
     ) as error:
@@ -24,12 +25,12 @@ def test_the_setting_that_a_memory_error_names_fits(monkeypatch):
 @pytest.mark.parametrize("formulation", ["isadl", "dl", "adl", "iadl"])
 def test_the_estimate_covers_the_peak(formulation):
     small = make_nystrom_solution(BEM, n_patches=80, order=2, formulation=formulation)
-    patches = [space.patches for space in small._formulation.layers.spaces]
+    patches, chosen = dict(enumerate(fitted_patches(small))), small._solved.settings
     tracemalloc.start()
-    held = system.factor_head(patches, SIGMA, small._settings, SERIAL).nbytes
+    held = system.factor_head(small._anatomy, patches, chosen, SERIAL).nbytes
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    need = system.memory_need(small._settings, [80] * 3) - system._WORKSPACE
+    need = memory.memory_need(chosen, [80] * 3) - memory._WORKSPACE
     assert held <= need
     # The estimate has room of its own for the quadrature's blocks, here some 2 MiB.
     assert 0.95 * need < peak < need + 3 * 2**20

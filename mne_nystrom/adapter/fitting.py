@@ -1,0 +1,70 @@
+"""Solve a checked head, and say in MNE's log how well its patches fit."""
+
+import numpy as np
+from mne.utils import logger, warn
+
+from ..anatomy.anatomy import Anatomy
+from ..meshes.mesh import Mesh
+from ..patches.head_fit import fit_head
+from ..patches.surface_fit import SurfaceFit
+from ..solver.lead_field import LeadField
+from ..solver.memory import check_memory
+from ..solver.settings import SolverSettings
+from ..solver.system import SolvedHead, factor_head
+from ..support.arrays import Array, norm
+from ..support.wording import option
+from ..support.workers import Workers
+
+# This roughness leaves a median error of about 3e-3.
+_POOR_FIT = 0.011
+
+
+def fit_and_factor(
+    anatomy: Anatomy, settings: SolverSettings, workers: Workers
+) -> SolvedHead:
+    """Fit patches to the interfaces, then assemble and factor their system."""
+    if count := settings.goals.count:
+        check_memory(settings, [min(count, len(mesh.tris)) for mesh in anatomy.shells])
+    logger.info(f"Fitting curved patches of degree {settings.goals.degree}")
+    fits = fit_head(anatomy, settings.goals, workers)
+    for k, fit in fits.items():
+        report_smoothing(anatomy.interfaces[k].mesh, fit.domain.mesh)
+        _report_fit(fit)
+    patches = {k: fit.patches for k, fit in fits.items()}
+    return factor_head(anatomy, patches, settings, workers)
+
+
+def warn_if_shallow(field: LeadField, positions: Array, what: str) -> None:
+    """Warn of dipoles that the solution's coupling does not serve."""
+    if count := field.too_shallow(positions):
+        warn(
+            f"{count} {what}(s) lie within 0.4 patch widths of the innermost surface, "
+            f"where {option('coupling', 'nodal')} is inaccurate. Use "
+            f"{option('coupling', 'integral')}."
+        )
+
+
+def report_smoothing(given: Mesh, cleaned: Mesh) -> None:
+    """Warn if a surface had to be smoothed all over."""
+    moves = 1e3 * norm(cleaned.rr - given.rr)
+    # The few vertices of a fold have had their line in the log.
+    if np.count_nonzero(moves) > len(moves) / 2:
+        warn(
+            f"The {given.name} is a staircase of voxels. Its steps are smoothed away, "
+            f"which moves its vertices by {moves.mean():.2g} mm on average; the lead "
+            "field is that of the smooth surface."
+        )
+
+
+def _report_fit(fit: SurfaceFit) -> None:
+    name, rms = fit.patches.name, 1e3 * fit.mean(fit.misfit)
+    logger.info(
+        f"    {name}: {len(fit.patches)} patches, {rms:.2g} mm RMS from the input "
+        f"({1e3 * fit.misfit.max():.2g} mm on the worst patch)"
+    )
+    if fit.mean(fit.roughness) > _POOR_FIT:
+        warn(
+            f"The {name} is too rough for its patches, which lie {rms:.2g} mm RMS from "
+            "the input: the lead field may be off by 0.3% or more. Smooth the surface, "
+            "or raise n_patches or geometry_order in make_nystrom_solution."
+        )

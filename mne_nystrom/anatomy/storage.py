@@ -1,0 +1,86 @@
+"""An anatomy as plain arrays, which every later release reads.
+
+Format 1 numbers the distinct meshes, and holds
+
+    rr_<k>, tris_<k>, mesh_names     each mesh, in metres
+    names, conductivities, layers    each tissue; its shell, or -1 for none
+    interfaces                       rows of mesh, tissue behind, in front, and sheet
+    shells                           meshes, inner to outer
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..meshes.mesh import Mesh
+from ..support.arrays import Array
+from .anatomy import OUTSIDE, Anatomy, Interface, Tissue
+
+FORMAT = 1
+
+
+class NewerFormat(ValueError):
+    """A later release has stored the arrays."""
+
+
+def to_arrays(anatomy: Anatomy) -> dict[str, Array]:
+    """Describe a head in the current format."""
+    used = [m for one in anatomy.interfaces for m in (one.mesh, one.sheet)]
+    number = {m: k for k, m in enumerate(dict.fromkeys([*anatomy.shells, *used]))}
+    arrays = dict(
+        format=FORMAT,
+        mesh_names=[mesh.name for mesh in number],
+        names=anatomy.names,
+        conductivities=anatomy.conductivity,
+        layers=[-1 if one.shell is None else one.shell for one in anatomy.tissues],
+        interfaces=[
+            (number[i.mesh], *i.sides, number[i.sheet]) for i in anatomy.interfaces
+        ],
+        shells=[number[mesh] for mesh in anatomy.shells],
+    )
+    for mesh, k in number.items():
+        arrays |= {f"rr_{k}": mesh.rr, f"tris_{k}": mesh.tris}
+    return {key: np.asarray(value) for key, value in arrays.items()}
+
+
+def from_arrays(arrays: Mapping[str, Array]) -> Anatomy:
+    """Return the head that `to_arrays` of any release so far has described."""
+    if (found := int(arrays["format"])) > FORMAT:
+        raise NewerFormat(
+            f"It has format {found}, and this release reads up to {FORMAT}. Upgrade "
+            "mne-nystrom."
+        )
+    meshes = {
+        k: _mesh(arrays[f"rr_{k}"], arrays[f"tris_{k}"], name)
+        for k, name in enumerate(arrays["mesh_names"].tolist())
+    }
+    columns = (arrays[key].tolist() for key in ("names", "conductivities", "layers"))
+    tissues = tuple(
+        Tissue(name, float(sigma), None if shell < 0 else shell)
+        for name, sigma, shell in zip(*columns, strict=True)
+    )
+    interfaces = tuple(
+        Interface(meshes[mesh], behind, front, meshes[sheet])
+        for mesh, behind, front, sheet in arrays["interfaces"].tolist()
+    )
+    shells = tuple(meshes[k] for k in arrays["shells"].tolist())
+    known = range(len(tissues))
+    if not (
+        shells and interfaces and all(0 <= t.conductivity < np.inf for t in tissues)
+    ):
+        raise ValueError("surfaces or conductivities are lacking")
+    if not all(i.behind in known and i.front in (*known, OUTSIDE) for i in interfaces):
+        raise ValueError("an interface lies beside an unknown tissue")
+    return Anatomy(tissues, interfaces, shells)
+
+
+def _mesh(rr: Array, tris: Array, name: str) -> Mesh:
+    # The kernels check no index.
+    shaped = rr.shape[1:] == tris.shape[1:] == (3,) and tris.dtype.kind in "iu"
+    if not (
+        shaped and np.isfinite(rr).all() and 0 <= tris.min() <= tris.max() < len(rr)
+    ):
+        raise ValueError(f"the arrays of the {name} are no mesh")
+    return Mesh(
+        np.array(rr, float, order="C"), np.array(tris, np.int64, order="C"), name
+    )

@@ -1,0 +1,156 @@
+"""The open edges of meshes, and the solids that open meshes enclose together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..support.arrays import Array, dot, norm, unit
+from .mesh import Mesh, join
+from .smooth import SmoothSurface
+from .topology import Sides, label_groups
+
+# A rim that turns by more than this at a point has a corner there.
+_CORNER = np.radians(35)
+# Keeps a point from running off along two surfaces that are all but parallel.
+_DAMPING = 0.01
+
+
+def rim_edges(tris: Array) -> tuple[Array, Array]:
+    """Return the starts and the ends of the edges that have one triangle."""
+    sides = Sides(tris)
+    return sides.start[sides.sharing == 1], sides.end[sides.sharing == 1]
+
+
+def rim_vertices(tris: Array) -> Array:
+    """Return the vertices on open edges."""
+    return np.unique(rim_edges(tris))
+
+
+def count_solids(walls: Sequence[Mesh], reach: float) -> int:
+    """Count the separate bodies within outward `walls`, whose rims lie in `reach`."""
+    if not walls:
+        return 0
+    mesh = join(walls)
+    a, b = rim_edges(mesh.tris)
+    # Two meshes have other vertices on the rim that they share, so go along it.
+    edge, points = _along(mesh.rr[a], mesh.rr[b], reach)
+    near = a[edge[KDTree(points).query_pairs(reach, output_type="ndarray")]]
+    links = np.vstack([mesh.tris[:, :2], mesh.tris[:, 1:], near])
+    wall = label_groups(len(mesh.rr), *links.T)[mesh.tris[:, 0]]
+    arms = mesh.rr[mesh.tris[:, 0]]
+    arms = arms - arms[np.unique(wall, return_index=True)[1]][wall]
+    # A wall of negative volume lines a cavity.
+    return int(np.sum(np.bincount(wall, dot(arms, mesh.area_vectors)) > 200 * reach**3))
+
+
+def _along(starts: Array, ends: Array, step: float) -> tuple[Array, Array]:
+    """Return points at most `step` apart on segments, and the segment of each."""
+    counts = np.maximum(np.ceil(norm(ends - starts) / step).astype(int), 1)
+    edge = np.repeat(np.arange(len(counts)), counts)
+    shares = (np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge]) / counts[edge]
+    return edge, starts[edge] + shares[:, None] * (ends - starts)[edge]
+
+
+def _loops(tris: Array) -> list[Array]:
+    """Return the vertices of each closed run of open edges, in order."""
+    following: dict[int, list[int]] = {}
+    for a, b in np.transpose(rim_edges(tris)).tolist():
+        following.setdefault(a, []).append(b)
+    loops = []
+    for at, ahead in following.items():
+        while ahead:
+            loop = [at]
+            while (step := following[loop[-1]].pop()) != at:
+                loop.append(step)
+            loops.append(np.array(loop))
+    return loops
+
+
+def _onto_all(points: Array, meeting: Sequence[tuple[SmoothSurface, Array]]) -> Array:
+    """Move points to where smooth surfaces meet, each with its mask of the points."""
+    for _ in range(6):
+        matrix = np.tile(_DAMPING * np.eye(3), (len(points), 1, 1))
+        pull = np.zeros((len(points), 3, 1))
+        for surface, on in meeting:
+            feet, normals = surface.tangent_planes(points[on])
+            matrix[on] += normals[:, :, None] * normals[:, None]
+            pull[on, :, 0] += normals * dot(normals, feet - points[on])[:, None]
+        points = points + np.linalg.solve(matrix, pull)[..., 0]
+    return points
+
+
+@dataclass(frozen=True, eq=False)
+class Rim:
+    """The curves on which an open mesh ends, as the smooth surfaces there meet.
+
+    Attributes
+    ----------
+    loops : list of array, shape (n, 3)
+        Closed polygons of short sides.
+    step : float
+        Their longest side, and the length under which a turn counts as a corner.
+    """
+
+    loops: list[Array]
+    step: float
+
+    @classmethod
+    def of(
+        cls, mesh: Mesh, surfaces: Sequence[SmoothSurface], reach: float
+    ) -> "Rim | None":
+        """Lift the open edges onto those of `surfaces` whose meshes lie in `reach`."""
+        loops = []
+        for loop in _loops(mesh.tris):
+            rr = mesh.rr[loop]
+            edge, points = _along(rr, np.roll(rr, -1, axis=0), reach)
+            meeting = []
+            for surface in surfaces:
+                on = surface.mesh.closest(rr).distance < reach / 2
+                whole = (on & np.roll(on, -1))[edge]
+                whole[np.searchsorted(edge, np.flatnonzero(on))] = True
+                if whole.any():
+                    meeting.append((surface, whole))
+            loops.append(_onto_all(points, meeting))
+        return cls(loops, reach) if loops else None
+
+    @cached_property
+    def points(self) -> Array:
+        """All loops' points."""
+        return np.vstack(self.loops)
+
+    @cached_property
+    def _segments(self) -> Mesh:
+        """The sides, as triangles of no width, for searching."""
+        lines = [np.arange(len(loop)) for loop in self.loops]
+        tris = [np.c_[k, np.roll(k, -1), np.roll(k, -1)] for k in lines]
+        return join([Mesh(*pair) for pair in zip(self.loops, tris, strict=True)])
+
+    def project(self, points: Array) -> Array:
+        """Return the rim's closest point to each of `points`, shape (n, 3)."""
+        return self._segments.closest(points).point
+
+    def turns(self, span: float) -> Array:
+        """Return by what angle the rim turns within `span` either way of `points`."""
+        angles = []
+        for loop in self.loops:
+            arc = np.r_[0, np.cumsum(norm(np.roll(loop, -1, axis=0) - loop))]
+            here, step = arc[:-1], min(span, arc[-1] / 6)
+            before, after = (
+                np.transpose([np.interp(at, here, x, period=arc[-1]) for x in loop.T])
+                for at in (here - step, here + step)
+            )
+            angles.append(dot(unit(loop - before), unit(after - loop)))
+        return np.arccos(np.clip(np.concatenate(angles), -1, 1))
+
+    @cached_property
+    def corners(self) -> Array:
+        """The points at which the rim turns sharply, shape (n, 3)."""
+        turns = self.turns(2 * self.step)
+        found: list[Array] = []
+        for point in self.points[np.argsort(-turns)[: np.sum(turns > _CORNER)]]:
+            if all(norm(point - other) > 4 * self.step for other in found):
+                found.append(point)
+        return np.reshape(found, (-1, 3))

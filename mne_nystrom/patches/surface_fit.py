@@ -1,0 +1,108 @@
+"""Fit patches to one interface, and add more where they fit worst."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..anatomy.anatomy import Anatomy
+from ..meshes.mesh import Mesh
+from ..support.arrays import Array, norm
+from . import fit, layout
+from .curved import Patches
+from .domain import Domain
+from .sizing import PatchGoals, Scales, local_scales
+
+_FIT_ROUNDS = 2
+# The roughness that leaves a median error of 2e-3.
+_ROUGH = 0.009
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceFit:
+    """Patches over a `layout` on one of a head's interfaces, and how well they fit."""
+
+    anatomy: Anatomy
+    index: int
+    domain: Domain
+    field: layout.SizeField
+    layout: Mesh
+    degree: int
+
+    @cached_property
+    def _curved(self) -> tuple[Patches, Array]:
+        return fit.fit_patches(self.layout, self.domain, self.degree)
+
+    @cached_property
+    def patches(self) -> Patches:
+        """The curved patches, none of them folded."""
+        return fit.unfold(self._curved[0], self.layout)
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The head's lengths at each patch."""
+        return local_scales(self.anatomy, self.index, self.patches.centres)
+
+    @cached_property
+    def misfit(self) -> Array:
+        """Each patch's RMS distance from the input, or that of the input it skips."""
+        distances = fit.misfit(self.patches, self.domain.surface)
+        rms = np.sqrt(np.mean(distances**2, axis=1))
+        # A patch can lie close to the input and still cut off an ear.
+        rr = self.domain.mesh.rr
+        rr = rr[:: 1 + len(rr) // (8 * len(rms))]
+        if not self.domain.closed:  # where it was cut, its vertices lie on flat sides
+            rr = self.domain.surface.project(rr)
+        at = self.patches.locate(rr, signed=False)
+        np.maximum.at(rms, at.patch, np.abs(at.height) / 4)
+        return rms
+
+    @property
+    def roughness(self) -> Array:
+        """What the patches miss and the unknown cannot follow, over the tissue's depth.
+
+        The median error of a lead field is about 25 times its mean square.
+        """
+        return np.hypot(self.misfit, 0.75 * self._curved[1]) / self.scales.tolerance
+
+    def mean(self, values: Array) -> float:
+        """Return the RMS of a value on each patch, weighted by area."""
+        areas = norm(self.layout.area_vectors)
+        return float(np.sqrt(np.average(values**2, weights=areas)))
+
+    def refined(self, shrink: Array) -> "SurfaceFit":
+        """Start again from the input, with each patch's size times its `shrink`.
+
+        Splitting the patches would be quicker, but keeps whatever is tangled in them.
+        """
+        chosen = shrink < 1
+        centres = self.domain.surface.project(self.patches.centres[chosen])
+        sizes = np.minimum(self.patches.sizes[chosen], self.field(centres))
+        field = self.field.capped(centres, shrink[chosen] * sizes)
+        finer = layout.lay_out(self.domain.mesh, self.domain, field)
+        return replace(self, field=field, layout=finer)
+
+    def improved(self, goals: PatchGoals) -> "SurfaceFit":
+        """Add patches where they fit worst, as far as `goals` allow."""
+        result, budget = self, goals.growth * len(self.patches)
+        for _ in range(_FIT_ROUNDS):
+            excess = result.misfit / (goals.tolerance * result.scales.tolerance)
+            result = result._below(excess, budget)
+        for _ in range(_FIT_ROUNDS):
+            result = result._below(result.roughness / _ROUGH, goals.growth * budget)
+        return result
+
+    def _below(self, excess: Array, budget: float) -> "SurfaceFit":
+        """Bring each patch's `excess` below 1, as far as a `budget` of patches allows.
+
+        A fit whose excess is below 1 on average, and nowhere glaring, is left alone.
+        """
+        if self.mean(excess) < 1 and excess.max() < 6 or len(excess) > 0.9 * budget:
+            return self
+        # The excess falls about as the square of the size.
+        for allowed in 0.7 * 1.2 ** np.arange(60):
+            shrink = np.clip(np.sqrt(allowed / (excess + 1e-9)), 0.4, 1)
+            if np.sum(shrink**-2) < budget:
+                break
+        # The field rises away from a patch's centre, so it must start lower there.
+        return self.refined(np.where(shrink < 0.95, 0.87 * shrink, 1))

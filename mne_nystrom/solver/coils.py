@@ -1,0 +1,90 @@
+"""MEG coils. Positions are in the surfaces' frame."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..formulations.conductor import Conductor
+from ..integrals import operators
+from ..integrals.basis import Basis
+from ..integrals.kernels import CURL, GRAD_SINGLE
+from ..integrals.transfer import Direct, Transfer
+from ..support.arrays import Array
+from ..support.workers import Workers
+from .dipoles import CLEARANCE
+from .sharp import is_near, sharp_part
+from .system import SourceSystem
+
+MU_0 = 4e-7 * np.pi
+
+
+class Coils(NamedTuple):
+    """The integration points of MEG coils."""
+
+    #: Shape (n, 3).
+    points: Array
+    #: The field component that each point measures, times its weight: shape (n, 3).
+    directions: Array
+    #: The coil of each point, counted from zero.
+    owners: Array
+
+    @property
+    def sums(self) -> sparse.csr_array:
+        """The matrix that adds up each coil's points."""
+        n = len(self.owners)
+        return sparse.csr_array((np.ones(n), (self.owners, np.arange(n))))
+
+
+def coil_transfer(system: SourceSystem, coils: Coils, workers: Workers) -> Transfer:
+    """Return what each coil measures, by Geselowitz's formula.
+
+    B = B_inc - mu_0 / (4 pi) sum_i d_i int V R x n / |R|^3 dS
+    """
+    head = system.formulation.conductor
+    sources = np.vstack([coils.points.T, -coils.directions.T, 0 * coils.owners])
+    identity = sparse.eye_array(coils.owners.max() + 1, format="csr")
+    direct = Transfer({Direct(CURL, sources, coils.owners): identity})
+
+    coils = _off_the_skin(head, coils)
+    (points, directions, owners), sums = coils, coils.sums
+    seen = operators.at_points(head.bases, CURL, points, workers, directions, sums)
+    rows = [-jump * part for jump, part in zip(head.jumps, seen, strict=True)]
+    transfer = system.formulation.on_surfaces(rows) + direct
+
+    def view(bases: list[Basis], chosen: Array) -> list[Array]:
+        own = np.isin(owners, chosen)
+        return operators.at_points(
+            bases, CURL, points[own], workers, directions[own], sums[chosen][:, own]
+        )
+
+    # On-scalp sensors come close enough to resolve more than the patches do.
+    for i in system.facing:
+        near = is_near(head.bases[i], points, 0.8)
+        if near.any() and head.jumps[i]:
+            factors = np.full(sums.shape[0], -head.reflection(i))
+            transfer += sharp_part(
+                head.bases[i], points[near], owners[near], view, GRAD_SINGLE, factors
+            )
+    return transfer.mixed(MU_0 * identity)
+
+
+def _off_the_skin(head: Conductor, coils: Coils) -> Coils:
+    """Replace each point on the skin by two above it, which give the limit there."""
+    for i in head.skin:
+        (points, directions, owners), patches = coils, head.bases[i].patches
+        near = np.flatnonzero(is_near(head.bases[i], points, 0.1))
+        if not near.size:
+            continue
+        foot = patches.locate(points[near], signed=False)
+        clearance = CLEARANCE * patches.sizes[foot.patch]
+        on = foot.distance < clearance
+        shifts = ((clearance - foot.height)[:, None] * foot.normal)[on]
+        moved, count = near[on], len(points)
+        order = np.r_[np.arange(count), moved]
+        coils = Coils(points[order], directions[order], owners[order])
+        coils.points[moved] += shifts
+        coils.points[count:] += 2 * shifts
+        coils.directions[moved] *= 2
+        coils.directions[count:] *= -1
+    return coils

@@ -1,0 +1,52 @@
+"""Whether a system fits in memory."""
+
+from collections.abc import Sequence
+
+from ..formulations import FORMULATIONS
+from ..integrals.basis import unknowns_per_patch
+from ..linalg.factored import MAX_TILE
+from ..support.memory import format_bytes, free_memory
+from .settings import MIN_PATCHES, SolverSettings
+
+# Room for the workers' blocks and the sensors' rows.
+_WORKSPACE = 2**27
+
+
+def memory_need(
+    settings: SolverSettings, counts: Sequence[int], isolated: float | None = None
+) -> float:
+    """Return the peak bytes for these `counts` of patches on the interfaces.
+
+    The share `isolated` of them lies within the skull; None stands for nested layers.
+    """
+    sizes = [n * unknowns_per_patch(settings.order, settings.nodal) for n in counts]
+    if isolated is None:
+        isolated = sum(counts[: settings.skull]) / sum(counts) * (len(counts) > 1)
+    entries = FORMULATIONS[settings.formulation].n_entries(sizes, isolated * sum(sizes))
+    # A large block is held twice while it is cut into tiles.
+    spare = max(sizes) ** 2 if max(sizes) > MAX_TILE else 0
+    return 4 * (entries + spare) + _WORKSPACE
+
+
+def check_memory(
+    settings: SolverSettings, counts: Sequence[int], isolated: float | None = None
+) -> None:
+    """Raise, naming a setting that fits, if the system does not."""
+    need, free = memory_need(settings, counts, isolated), free_memory()
+    if need <= free:
+        return
+    fitting = min(counts) if isolated is None else sum(counts) // len(counts)
+    while (
+        fitting >= MIN_PATCHES
+        and memory_need(settings, [fitting] * len(counts), isolated) > 0.9 * free
+    ):
+        fitting = int(0.95 * fitting) // 2 * 2
+    remedy = (
+        f"make_nystrom_solution(..., order={settings.order}, n_patches={fitting}) fits"
+        if fitting >= MIN_PATCHES
+        else "No setting fits; free some memory"
+    )
+    raise MemoryError(
+        f"{sum(counts):,} patches at order {settings.order} need {format_bytes(need)}, "
+        f"and {format_bytes(free)} is free. {remedy}."
+    )
