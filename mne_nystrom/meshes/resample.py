@@ -1,17 +1,19 @@
 """Even, flat triangles that stand for a folded surface and never cross."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Array, dot, norm, unit
-from .boxes import BoxTree
-from .edits import Draft, collapse_edges, flip_edges, move_vertices
+from .edits import FAIR, Draft, collapse_edges, flip_edges, move_vertices
+from .guard import Guard
 from .mesh import Mesh
 from .remesh import split
 from .smooth import SmoothSurface
 from .topology import Sides
+from .untangle import find_tangled, to_middles, untangle, within
 
 # How much longer an edge counts for each radian that the surface turns along it.
 _ADAPTION = 0.5
@@ -44,27 +46,49 @@ def resample(mesh: Mesh, edge: float, obstacles: Sequence[Mesh] = ()) -> Mesh:
     if not 0 < edge < np.inf:
         raise ValueError(f"The edge must be a positive length, not {edge}.")
     count = round(mesh.area / (np.sqrt(3) / 4 * edge**2))
-    surface, walls = SmoothSurface.through(mesh), _boxed(obstacles)
-    loss = _LOSS * edge**2
+    surface, fine = SmoothSurface.through(mesh), _split(mesh, edge, count)
+    walls = np.vstack([np.empty((0, 3, 3)), *(m.rr[m.tris] for m in obstacles)])
+    rim, risks = _rim(fine), np.empty((0, 3))
+    # Testing an edit for crossings takes ten times as long as making it, and few would
+    # fail. So only the places that crossed are watched, and in the end all.
+    for reach in 0, 4 * edge, 8 * edge, np.inf:
+        watch = _Watch(walls, risks, reach)
+        draft = Draft.of(fine, rim)
+        _coarsen(draft, watch.over(draft), count, edge)
+        draft = Draft.of(*_compact(draft))
+        _settle(draft, watch.over(draft), surface, edge)
+        result = Mesh(draft.rr[:-1], draft.tris, mesh.name)
+        tangled = find_tangled(result, draft.fixed, walls)
+        if len(tangled):
+            result = untangle(result, draft.fixed, walls, tangled, edge)
+            tangled = find_tangled(result, draft.fixed, walls)
+        if not len(tangled):
+            return result
+        risks = np.vstack([risks, result.rr[tangled]])
+        if not reach and len(given := find_tangled(fine, rim, walls)):
+            risks = fine.rr[given]
+            break
+    raise ValueError(
+        f"The {mesh.name} crosses itself or another surface near "
+        f"{np.round(1e3 * risks[-1], 1).tolist()} mm, so it cannot be resampled. "
+        "Smooth or remesh it there."
+    )
 
-    fine = _split(mesh, edge, count)
-    draft = Draft.of(fine, _rim(fine), walls)
-    _coarsen(draft, count, edge)
-    draft = Draft.of(*_compact(draft), walls)
-    for turn in range(4):
-        flip_edges(draft, _edges(draft.mesh), loss)
-        _move(draft, _to_centres(draft.mesh), 0.03 * edge, 1.0, loss / 2)
-        if turn % 2:
-            _move(draft, _to_surface(draft.mesh, surface), 0.002 * edge, 0.3, edge**2)
-    return Mesh(draft.rr, draft.tris, mesh.name)
 
+@dataclass(frozen=True, eq=False)
+class _Watch:
+    """The obstacles' triangles, and the points within whose reach edits are tested."""
 
-def _boxed(obstacles: Sequence[Mesh]) -> BoxTree:
-    """Put all obstacles into one tree, whose boxes are empty if there are none."""
-    if not obstacles:
-        return BoxTree(np.zeros(1, int), np.zeros((1, 3, 3)), np.full((2, 6), 1e150))
-    rr = np.vstack([mesh.rr[mesh.tris.ravel()] for mesh in obstacles])
-    return BoxTree.over(rr, np.arange(len(rr)).reshape(-1, 3))
+    obstacles: Array
+    risks: Array
+    reach: float
+
+    def over(self, draft: Draft) -> Guard | None:
+        """Return the guard for a draft that has not been edited yet."""
+        if not self.reach:
+            return None
+        watched = within(self.reach, self.risks, draft.rr)
+        return Guard.of(draft.mesh, self.obstacles, watched)
 
 
 def _rim(mesh: Mesh) -> Array:
@@ -77,7 +101,7 @@ def _edges(mesh: Mesh) -> Array:
     """List each inner edge once, and some of the rim's, shape (n, 2)."""
     sides = Sides(mesh.tris)
     rising = sides.start < sides.end
-    return np.c_[sides.start[rising], sides.end[rising]]
+    return np.stack([sides.start[rising], sides.end[rising]], axis=1)
 
 
 def _split(mesh: Mesh, edge: float, count: int) -> Mesh:
@@ -96,7 +120,7 @@ def _split(mesh: Mesh, edge: float, count: int) -> Mesh:
             return mesh
 
 
-def _coarsen(draft: Draft, count: int, edge: float) -> None:
+def _coarsen(draft: Draft, guard: Guard | None, count: int, edge: float) -> None:
     """Collapse the shortest edges until `count` triangles are left, or none can go."""
     loss, share = _LOSS * edge**2, 0.3
     while (excess := len((mesh := draft.mesh).tris) - count) > 1:
@@ -112,9 +136,10 @@ def _coarsen(draft: Draft, count: int, edge: float) -> None:
             np.int8
         )
         chosen = chosen[np.argsort(rank, kind="stable")]
-        done = collapse_edges(draft, edges[chosen], excess // 2, loss)
+        marks = np.zeros((2, len(rr)), np.int64)
+        done = collapse_edges(draft, guard, edges[chosen], excess // 2, loss, marks)
         if excess < count:
-            flip_edges(draft, edges, loss)
+            flip_edges(draft, guard, edges, loss)
         if done < min(0.01 * len(mesh.tris), excess // 2):
             if share == 1:
                 break
@@ -131,18 +156,33 @@ def _compact(draft: Draft) -> tuple[Mesh, Array]:
     return Mesh(draft.rr[used], numbers[tris]), draft.fixed[used]
 
 
-def _move(draft: Draft, steps: Array, least: float, fair: float, loss: float) -> None:
-    """Take those of `steps` that are longer than `least`."""
-    moving = np.flatnonzero((norm(steps) > least) & ~draft.fixed)
-    move_vertices(draft, moving, steps, fair, loss)
+def _settle(
+    draft: Draft, guard: Guard | None, surface: SmoothSurface, edge: float
+) -> None:
+    """Even the triangles out, and fit them to the surface."""
+    loss, free = _LOSS * edge**2, np.flatnonzero(~draft.fixed[:-1])
+    for _ in range(3):
+        flip_edges(draft, guard, _edges(draft.mesh), loss)
+        move_vertices(draft, guard, free, _to_centres(draft.mesh), 1.0, loss / 2)
+    for _ in range(3):
+        steps = _to_surface(draft.mesh, surface)
+        # A vertex that went far ahead of its neighbours would be refused as a spike.
+        stages = int(min(np.quantile(norm(steps), 0.99) / (0.15 * edge), 20)) + 1
+        for _ in range(stages):
+            move_vertices(draft, guard, free, steps / stages, FAIR, float(edge**2))
+        if stages == 1:
+            break
 
 
 def _to_centres(mesh: Mesh) -> Array:
-    """Return the steps to the middle of each vertex's fan that keep the volume."""
-    centres = mesh.rr.take(mesh.tris.T, axis=0).mean(axis=0)
-    sums = mesh.sum_at_vertices(np.c_[centres, np.ones(len(centres))][:, None])
-    steps, normals = 1.3 * (sums[:, :3] / sums[:, 3:] - mesh.rr), mesh.vertex_normals
-    return steps - dot(steps, normals)[:, None] * normals
+    """Return steps that even the triangles out and keep the volume."""
+    steps, normals = 1.3 * to_middles(mesh), mesh.vertex_normals
+    # At the tip of a cleft there is no tangent plane to move in.
+    sums = mesh.sum_at_vertices(
+        np.c_[mesh.area_vectors, norm(mesh.area_vectors)][:, None]
+    )
+    flat = norm(sums[:, :3]) > 0.6 * sums[:, 3]
+    return flat[:, None] * (steps - dot(steps, normals)[:, None] * normals)
 
 
 def _to_surface(mesh: Mesh, surface: SmoothSurface) -> Array:

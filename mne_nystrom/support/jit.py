@@ -21,3 +21,11 @@ def kernel(function: Callable[..., Any]) -> Any:
         compiled._cache = KernelCache(function, _OPTIONS)
     compiled.compile = held_interrupts()(compiled.compile)
     return compiled
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a part of kernels, which Python never calls and which makes no array.
+
+    Without wrappers or reference counts, it compiles and runs far quicker.
+    """
+    return numba.extending.register_jitable(_nrt=False, **_OPTIONS)(function)
