@@ -60,20 +60,28 @@ def assemble_shells(
     *,
     repair: bool = False,
 ) -> Shells:
-    """Make a head of surfaces in metres, warning of changes and raising on faults.
+    """Make a head of surfaces in metres, as `check_layers` leaves them.
 
     Blemishes are always mended, and other faults with `repair`.
     """
     values = None
     if conductivity is not None:
         values = check_conductivity(conductivity, len(given))
+    layers = check_layers(given, workers, repair=repair)
+    values = values or _own_conductivity([given[layer.index] for layer in layers])
+    warn_of_wrong_unit(values)
+    return Shells(tuple(layer.mesh for layer in layers), values)
+
+
+def check_layers(
+    given: Sequence[InputSurface], workers: Workers = SERIAL, *, repair: bool = False
+) -> list[Layer]:
+    """Mend and order surfaces in metres, warning of changes and raising on faults."""
     layers = mended_layers(given, workers, repair=repair)
     ordered = [given[layer.index] for layer in layers]
     _refuse_faults(layers, ordered, repair)
-    values = values or _own_conductivity(ordered)
     _report(layers, ordered)
-    warn_of_wrong_unit(values)
-    return Shells(tuple(layer.mesh for layer in layers), values)
+    return layers
 
 
 def check_conductivity(conductivity: ArrayLike, n_layers: int) -> tuple[float, ...]:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..anatomy.anatomy import Anatomy
 from ..anatomy.gaps import come_within, curved_overlap, head_scale
 from ..anatomy.nesting import Layer, inspect_layers, widen_gaps
 from ..meshes.crossings import find_crossings
@@ -13,6 +14,7 @@ from ..meshes.mesh import Mesh
 from ..patches.head_fit import fit_head
 from ..solver.settings import RESOLUTIONS
 from ..support.workers import SERIAL, Workers
+from .icosahedra import whole_icosahedron
 from .surface_input import InputSurface
 
 # Lengths on an adult, in metres. Meshes that stay this far apart are left alone.
@@ -30,16 +32,23 @@ def mended_layers(
     given: Sequence[InputSurface], workers: Workers = SERIAL, *, repair: bool = False
 ) -> list[Layer]:
     """Return surfaces in metres as layers, inner to outer, with any faults left."""
-    layers = inspect_layers([surface.mesh for surface in given], workers, repair)
+    meshes = [surface.mesh for surface in given]
+    wholes = [whole_icosahedron(mesh) for mesh in meshes]
+    layers = inspect_layers(meshes, workers, repair, wholes)
     if any(layer.faults for layer in layers):
         return layers
     if repair:
         _check_roles(layers, given)
     meshes = [layer.mesh for layer in layers]
-    folded = meshes[0].area > _FOLDED * 4 * np.pi * meshes[0].radius ** 2
+    folded = is_folded(meshes[0])
     if _too_narrow(meshes, folded, workers):
         return widen_gaps(layers, keep_innermost=folded)
     return layers
+
+
+def is_folded(mesh: Mesh) -> bool:
+    """Tell a closed surface that is folded like a cortex from a smooth one."""
+    return mesh.area > _FOLDED * 4 * np.pi * mesh.radius**2
 
 
 def _check_roles(layers: Sequence[Layer], given: Sequence[InputSurface]) -> None:
@@ -74,7 +83,8 @@ def _too_narrow(meshes: Sequence[Mesh], folded: bool, workers: Workers) -> bool:
     if not doubtful or folded:  # a trial would take minutes on a folded brain
         return doubtful
     try:
-        fit_head(meshes, RESOLUTIONS["normal"].plan, workers)
+        anatomy = Anatomy.nested(meshes, [1.0] * len(meshes))
+        fit_head(anatomy, RESOLUTIONS["normal"].goals, workers)
     except ValueError:
         return True
     return False

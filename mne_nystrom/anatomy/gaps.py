@@ -21,7 +21,15 @@ def head_scale(innermost: Mesh) -> float:
 def clearance(points: Array, mesh: Mesh, *, inside: bool) -> tuple[Array, Foot]:
     """Measure how far points are from a mesh: negative unless on the side named."""
     foot = mesh.closest(points)
-    return np.where(mesh.contains(points) == inside, 1, -1) * foot.distance, foot
+    # Normals settle most points. They mislead at creases and in folds, so whatever is
+    # not plainly on the right side is left to the slower winding number.
+    away = unit(foot.point - points if inside else points - foot.point)
+    right = dot(away, unit(mesh.area_vectors[foot.triangle])) > 0.5
+    right &= (
+        dot(away[:, None], mesh.vertex_normals[mesh.tris[foot.triangle]]) > 0
+    ).all(1)
+    right[~right] = mesh.contains(points[~right]) == inside
+    return np.where(right, 1, -1) * foot.distance, foot
 
 
 def wrong_share(inner: Mesh, outer: Mesh) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -51,14 +51,18 @@ class Layer:
 
 
 def inspect_layers(
-    meshes: Sequence[Mesh], workers: Workers = SERIAL, repair: bool = False
+    meshes: Sequence[Mesh],
+    workers: Workers = SERIAL,
+    repair: bool = False,
+    wholes: Sequence[Array | None] = (),
 ) -> list[Layer]:
     """Mend, name and check meshes in any order, and return them inner to outer.
 
     Small holes are always closed. With `repair`, so is every other fault mended that
-    can be.
+    can be. `wholes` are the triangles that each mesh had before its holes, if known.
     """
-    mended = list(workers.map(lambda mesh: mend(mesh, repair), meshes, ""))
+    jobs = list(zip_longest(meshes, wholes))
+    mended = list(workers.map(lambda job: mend(job[0], repair, job[1]), jobs, ""))
     # A broken surface has no volume to go by.
     solid = all(each.solid for each in mended)
     sizes = [each.mesh.volume if solid else width(each.mesh) for each in mended]

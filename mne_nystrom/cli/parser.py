@@ -37,6 +37,7 @@ def make_parser() -> argparse.ArgumentParser:
         ),
         ("forward", _forward, "compute and write one forward solution"),
         ("cohort", _cohort, "compute and write one for each row of a table"),
+        ("repair", _repair, "mend a FreeSurfer subject's BEM surfaces into new files"),
     ):
         command = commands.add_parser(
             name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
@@ -80,6 +81,20 @@ def _cohort(parser: argparse.ArgumentParser) -> None:
         help="run on this Dask cluster, whose workers must see the same files",
     )
     _model(parser)
+
+
+def _repair(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "bem",
+        metavar="FOLDER",
+        help="the subject's bem folder, with inner_skull.surf and, if there are any, "
+        "outer_skull.surf and outer_skin.surf; these are never changed",
+    )
+    parser.add_argument(
+        "--out",
+        metavar="FOLDER",
+        help="where to write the surfaces (default: a folder named repaired in bem)",
+    )
 
 
 def _model(parser: argparse.ArgumentParser) -> None:

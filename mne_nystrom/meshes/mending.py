@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..support.arrays import Array, norm
-from .fairing import untangled, usual_edge
+from .fairing import faired, untangled, usual_edge
 from .faults import Change, Fault, millimetres
 from .folds import find_folds
 from .holes import filled, find_rims, hole_area, hole_width
@@ -58,13 +58,14 @@ class Mended:
         return f"Repaired the {name}: {'; '.join(c.describe() for c in self.changes)}."
 
 
-def mend(mesh: Mesh, repair: bool = False) -> Mended:
+def mend(given: Mesh, repair: bool = False, whole: Array | None = None) -> Mended:
     """Tidy and check a mesh, and close its small holes.
 
     With `repair`, also close larger ones, remove all but one manifold sheet, and smooth
     it where it passes through itself. What cannot be mended is returned as it came.
+    If the `whole` list of triangles is known, holes are closed with the missing ones.
     """
-    original, tidied, found = tidy(mesh)
+    original, tidied, found = tidy(given)
     mesh, faults = original, found
     changes: list[Change] = []
     if beyond := _separate_surfaces(mesh, faults):
@@ -80,6 +81,8 @@ def mend(mesh: Mesh, repair: bool = False) -> Mended:
             tidied += done
     if faults:
         return Mended(original, original, tidied, faults=found if repair else faults)
+    if whole is not None:
+        mesh = _restored(given, whole) or mesh
     result = Mended(mesh, original, tidied, changes, solid=True)
     if repair and changes:  # folds of our own making do not pass as harmless
         new = original.closest(mesh.rr).distance > 1e-6 * mesh.radius
@@ -103,6 +106,14 @@ def moves(before: Mesh, after: Mesh) -> tuple[float, Array]:
     region = label_groups(len(distance), tris[:, :2], tris[:, 1:])
     order = np.argsort(-distance)[: np.count_nonzero(distance)]
     return float(distance.max()), before.rr[order[np.sort(one_of_each(region[order]))]]
+
+
+def _restored(given: Mesh, whole: Array) -> Mesh | None:
+    lost = np.bincount(given.tris.ravel(), minlength=len(given.rr)) == 0
+    # The positions of vertices that were not in use may be anything.
+    rr = np.where(lost[:, None], 0.0, given.rr)
+    mesh, _, faults = tidy(faired(Mesh(rr, whole), lost))
+    return None if faults else mesh
 
 
 def _untangle(surface: Mended, within: Array | None = None) -> Mended:

@@ -1,0 +1,113 @@
+"""``mne-nystrom repair``: a FreeSurfer subject's surfaces, mended into new files."""
+
+import os
+import warnings
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from nibabel.freesurfer import read_geometry
+
+from ..adapter.bem_surfaces import check_layers
+from ..adapter.runtime import make_workers
+from ..adapter.surface_input import gather
+from ..meshes.mesh import Mesh
+from .messages import say
+
+# The files that mne.make_bem_model reads, inner to outer.
+_IDS = {
+    "inner_skull.surf": FIFF.FIFFV_BEM_SURF_ID_BRAIN,
+    "outer_skull.surf": FIFF.FIFFV_BEM_SURF_ID_SKULL,
+    "outer_skin.surf": FIFF.FIFFV_BEM_SURF_ID_HEAD,
+}
+# FreeSurfer's tags for "in the surface frame", then "a volume's geometry follows".
+_SURFACE_FRAME = np.array([2, 0, 20])
+
+
+def run(args: Namespace) -> int:
+    """Mend the surfaces, and write them all."""
+    originals = _find_surfaces(Path(args.bem).expanduser())
+    out = Path(args.out).expanduser() if args.out else originals[0].parent / "repaired"
+    _check_outputs(originals, out, args.overwrite)
+    given = [
+        replace(gather(path)[0].scaled(1e-3), id=_IDS[path.name]) for path in originals
+    ]
+    with mne.use_log_level("warning"):
+        layers = check_layers(given, make_workers(args.n_jobs), repair=True)
+    found = [originals[layer.index].name for layer in layers]
+    if found != [path.name for path in originals]:
+        raise ValueError(
+            f"From the inside out, the surfaces are {', '.join(found)}, which "
+            "contradicts their names. Check that the files are not mixed up."
+        )
+    _write([layer.mesh for layer in layers], originals, out)
+    if not args.quiet:
+        for layer, path in zip(layers, originals, strict=True):
+            state = "repaired" if layer.surface.changes else "same shape"
+            say(f"Wrote {out / path.name} ({state})")
+    return 0
+
+
+def _find_surfaces(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        raise FileNotFoundError(f"There is no folder {folder}.")
+    for place in folder, folder / "bem":
+        # A dead link counts, so that it is reported and not passed over.
+        found = [place / name for name in _IDS if os.path.lexists(place / name)]
+        if found and found[0].name == "inner_skull.surf":
+            return found
+    raise FileNotFoundError(
+        f"There is no inner_skull.surf in {folder}. Name a FreeSurfer subject's bem "
+        "folder, as mne watershed_bem or mne flash_bem fills it."
+    )
+
+
+def _check_outputs(originals: list[Path], out: Path, overwrite: bool) -> None:
+    if out.exists() and not out.is_dir():
+        raise NotADirectoryError(f"The output must be a folder, but is a file: {out}")
+    existing = [out / p.name for p in originals if os.path.lexists(out / p.name)]
+    for target in existing:
+        # The originals are often links into another folder.
+        if any(_same_file(target, original) for original in originals):
+            raise ValueError(
+                f"{target} is an original, and those are never replaced. Name another "
+                "folder with --out."
+            )
+    if existing and not overwrite:
+        raise FileExistsError(f"{existing[0]} exists. Pass --overwrite to replace it.")
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    return first.exists() and second.exists() and first.samefile(second)
+
+
+def _write(meshes: list[Mesh], originals: list[Path], out: Path) -> None:
+    """Write all files, and only then give them their names."""
+    out.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(".partial", ".", out) as scratch:
+        for mesh, path in zip(meshes, originals, strict=True):
+            mne.write_surface(
+                Path(scratch, path.name),
+                mesh.rr * 1e3,
+                mesh.tris,
+                volume_info=_volume_info(path),
+                file_format="freesurfer",
+                verbose="warning",
+            )
+        for path in originals:
+            Path(scratch, path.name).replace(out / path.name)
+
+
+def _volume_info(path: Path) -> dict[str, Any] | None:
+    """Return the geometry of the MRI, by which FreeView places a surface over it."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # many surfaces have none
+            info = read_geometry(path, read_metadata=True)[2]
+    except (OSError, ValueError):
+        return None
+    return info | dict(head=_SURFACE_FRAME) if info else None
