@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__ as __version__
 
 __all__ = [
+    "Head",
     "NystromSolution",
     "analytic",
     "estimate_forward_error",
@@ -13,6 +14,7 @@ __all__ = [
     "make_forward_nystrom",
     "make_head_model",
     "make_nystrom_solution",
+    "read_head",
     "viz",
 ]
 
@@ -20,12 +22,15 @@ if TYPE_CHECKING:
     from . import analytic, viz
     from .adapter.bem_model import make_head_model
     from .adapter.forward import make_forward_nystrom
+    from .adapter.head import Head, read_head
     from .adapter.solution import NystromSolution, make_nystrom_solution
     from .dipole.fit import fit_dipole_nystrom
     from .error_map import estimate_forward_error
 
 # Like MNE, load a name on first use, so that importing the package costs nothing.
 _HOMES = {
+    "Head": "adapter.head",
+    "read_head": "adapter.head",
     "NystromSolution": "adapter.solution",
     "estimate_forward_error": "error_map",
     "fit_dipole_nystrom": "dipole.fit",

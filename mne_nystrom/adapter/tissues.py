@@ -11,6 +11,7 @@ from ..anatomy.anatomy import CONTACT, OUTSIDE, Anatomy
 from ..support.arrays import Array
 from ..support.wording import list_names, option
 from .bem_surfaces import check_conductivity
+from .conductivity import warn_of_wrong_unit
 
 #: In S/m: one for each tissue, inner to outer, or some of them by name.
 Conductivities: TypeAlias = ArrayLike | Mapping[str, float]
@@ -90,6 +91,7 @@ def with_conductivities(
     for name, value in conductivity.items():
         (tissue,) = find_tissues(anatomy, [name], "conductivity")
         changed[tissue] = check_tissue_conductivity(name, value)
+    warn_of_wrong_unit(map(float, conductivity.values()))
     result = anatomy.with_conductivity(changed)
     if any(
         (a > 0) != (b > 0) for a, b in zip(changed, anatomy.conductivity, strict=True)

@@ -87,6 +87,11 @@ class Mesh:
         used, tris = np.unique(self.tris[triangles], return_inverse=True)
         return Mesh(self.rr[used], tris.reshape(-1, 3), self.name)
 
+    def welded(self) -> "Mesh":
+        """Return the mesh with one vertex for all that have the same position."""
+        rr, merged = np.unique(self.rr, axis=0, return_inverse=True)
+        return Mesh(rr, merged.ravel()[self.tris], self.name)
+
     def winding(self, points: Array) -> Array:
         """Return how often the mesh winds around each of `points`, shape (n, 3)."""
         if not len(points):

@@ -54,7 +54,7 @@ def _along(starts: Array, ends: Array, step: float) -> tuple[Array, Array]:
     return edge, starts[edge] + shares[:, None] * (ends - starts)[edge]
 
 
-def _loops(tris: Array) -> list[Array]:
+def rim_loops(tris: Array) -> list[Array]:
     """Return the vertices of each closed run of open edges, in order."""
     following: dict[int, list[int]] = {}
     for a, b in np.transpose(rim_edges(tris)).tolist():
@@ -103,7 +103,7 @@ class Rim:
     ) -> "Rim | None":
         """Lift the open edges onto those of `surfaces` whose meshes lie in `reach`."""
         loops = []
-        for loop in _loops(mesh.tris):
+        for loop in rim_loops(mesh.tris):
             rr = mesh.rr[loop]
             edge, points = _along(rr, np.roll(rr, -1, axis=0), reach)
             meeting = []

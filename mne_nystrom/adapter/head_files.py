@@ -1,0 +1,79 @@
+"""Heads in one file: our own ``-head.npz``, and OpenMEEG's ``.geom``."""
+
+import os
+from pathlib import Path
+from uuid import uuid4
+
+import numpy as np
+
+from ..anatomy import storage
+from ..anatomy.anatomy import Anatomy
+from ..anatomy.arrangement import arrange
+from ..meshes.mesh import Mesh
+from ..readers.openmeeg import read_geom
+from ..support.wording import option
+from .surface_input import InputSurface
+from .tissues import check_conducts, check_tissue_conductivity
+from .units import in_metres
+
+_ENDINGS = "-head.npz", "_head.npz"
+
+
+def write_head_file(anatomy: Anatomy, path: Path, overwrite: bool) -> None:
+    """Write beside `path`, then rename, so that it is never a partial file."""
+    if not path.name.endswith(_ENDINGS):
+        raise ValueError(f"The name of a head's file must end in -head.npz: {path}")
+    if path.exists() and not overwrite:
+        raise FileExistsError(
+            f"{path} exists. Pass {option('overwrite', True)} to replace it."
+        )
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {path.parent} does not exist.")
+    draft = path.with_name(f".{path.name}.{uuid4().hex[:8]}.partial")
+    try:
+        with draft.open("wb") as file:
+            np.savez_compressed(file, **storage.to_arrays(anatomy))  # type: ignore[arg-type]
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read_head_file(path: Path) -> Anatomy:
+    """Read what `write_head_file` of any release so far has written."""
+    with path.open("rb") as file:
+        try:
+            with np.load(file, allow_pickle=False) as arrays:
+                return storage.from_arrays(arrays)
+        except storage.NewerFormat as error:
+            raise ValueError(f"{path} is from a newer release. {error}") from None
+        except MemoryError:
+            raise
+        except Exception as error:  # a damaged archive fails in many ways
+            raise ValueError(
+                f"{path} is damaged, or is no head that Head.save wrote ({error}). "
+                "Copy it again, or make the head anew."
+            ) from error
+
+
+def read_openmeeg_head(path: Path, unit: str | float) -> Anatomy:
+    """Read a ``.geom`` file in any arrangement, with the ``.cond`` file beside it."""
+    geometry = read_geom(path)
+    given = [
+        InputSurface(Mesh(one.rr, one.tris), path.name) for one in geometry.boundaries
+    ]
+    walls = [
+        (
+            Mesh(scaled.mesh.rr, scaled.mesh.tris, f"mesh {one.name}"),
+            one.behind,
+            one.front,
+        )
+        for one, scaled in zip(geometry.boundaries, in_metres(given, unit), strict=True)
+    ]
+    sigma = {
+        n: check_tissue_conductivity(n, s) for n, s in geometry.conductivity.items()
+    }
+    anatomy = arrange(sigma, walls)
+    check_conducts(anatomy)
+    return anatomy
