@@ -7,13 +7,13 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne import verbose
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 from mne.utils import warn
 
 from .adapter.head import Bem
 from .adapter.info_trans_src import load_info
+from .adapter.log import verbose
 from .adapter.runtime import make_workers
 from .adapter.sensor_array import SensorArray, make_sensor_array
 from .adapter.solution import PendingSolution

@@ -12,6 +12,7 @@ from mne.transforms import Transform, apply_trans, invert_transform
 
 from .adapter.head import load_anatomy
 from .adapter.info_trans_src import load_info, load_src, load_trans
+from .adapter.log import private_level
 from .adapter.solution import NystromSolution, fitted_patches
 from .adapter.source_space import active_positions
 from .adapter.surface_input import gather
@@ -56,6 +57,7 @@ class _Scene:
     remarks: list[str] = field(default_factory=list)
 
 
+@private_level()
 def plot_head_model(
     bem: Any,
     *,

@@ -74,3 +74,18 @@ def test_compiling_is_announced_and_then_cached(tmp_path):
     first, second = (run(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) for _ in "ab")
     assert first.count("Compiling") == 1
     assert "Compiling" not in second
+
+
+def test_no_module_takes_mnes_decorator_for_the_log_level():
+    """It would change the level of every thread."""
+    users = {
+        path.name
+        for path in Path(mne_nystrom.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute)
+        and ast.unparse(node) == "mne.verbose"
+        or isinstance(node, ast.ImportFrom)
+        and node.module in ("mne", "mne.utils")
+        and "verbose" in [alias.name for alias in node.names]
+    }
+    assert users == {"log.py"}

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from mne.utils import logger, verbose
+from mne.utils import logger
 
 from ..meshes.bem_dicts import to_mne_surfaces
 from ..meshes.tidy import width
 from .bem_surfaces import assemble_shells
+from .log import verbose
 from .surface_input import Surfaces, gather
 from .units import default_conductivity, in_metres
 

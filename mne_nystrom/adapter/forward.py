@@ -5,7 +5,6 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne import verbose
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 from mne.utils import logger, warn
@@ -21,6 +20,7 @@ from .channels import Contacts
 from .fitting import warn_if_shallow
 from .head import Bem
 from .info_trans_src import load_src
+from .log import verbose
 from .runtime import make_workers
 from .sensor_array import SensorArray, make_sensor_array
 from .solution import NORMAL, PendingSolution

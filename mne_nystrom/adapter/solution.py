@@ -6,7 +6,6 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from mne import verbose
 from mne.utils import logger
 
 from .._version import __version__
@@ -22,6 +21,7 @@ from ..support.memory import format_bytes
 from ..support.workers import SERIAL, Workers
 from .fitting import fit_and_factor
 from .head import Bem, load_anatomy
+from .log import verbose
 from .runtime import make_workers
 from .tissues import Conductivities, TissueNames, find_source_tissues
 

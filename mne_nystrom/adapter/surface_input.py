@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..meshes.mesh import Mesh
 from ..readers import Stored, read_surfaces
+from .log import private_level
 
 # A file, a pair (rr, tris), or one of MNE's dictionaries; a ConductorModel is one.
 Surface: TypeAlias = (
@@ -57,6 +58,7 @@ class InputSurface:
         return replace(self, mesh=Mesh(self.mesh.rr * factor, self.mesh.tris), unit="m")
 
 
+@private_level()
 def gather(surfaces: Surfaces) -> list[InputSurface]:
     """Read one surface, a list of them, a file of several or a ConductorModel."""
     if isinstance(surfaces, Mapping) and surfaces.get("is_sphere"):

@@ -5,11 +5,11 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne import verbose
 from mne.transforms import apply_trans
 from mne.utils import logger, warn
 
 from ..adapter.head import Bem
+from ..adapter.log import verbose
 from ..adapter.runtime import make_workers
 from ..adapter.solution import PendingSolution
 from ..adapter.tissues import TissueNames

@@ -5,11 +5,32 @@ from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.core.registry import CPUDispatcher
 
 from .interrupts import held_interrupts
 from .kernel_cache import KernelCache
 
 _OPTIONS: dict[str, Any] = dict(nogil=True, fastmath=True, error_model="numpy")
+
+
+class _Kernel(CPUDispatcher):
+    """A compiled function that lets Ctrl-C through."""
+
+    def compile(self, sig: Any) -> Any:
+        with held_interrupts():
+            return super().compile(sig)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        try:
+            return super().__call__(*args, **kwargs)
+        except SystemError as error:
+            # numba overlooks an exception while it hands back a tuple of arrays.
+            cause: BaseException | None = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if cause is None or isinstance(cause, Exception):
+                raise
+            raise cause from None
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -19,7 +40,7 @@ def kernel(function: Callable[..., Any]) -> Any:
         return function
     with suppress(RuntimeError, OSError):  # no folder is writable
         compiled._cache = KernelCache(function, _OPTIONS)
-    compiled.compile = held_interrupts()(compiled.compile)
+    compiled.__class__ = _Kernel
     return compiled
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cached_property
 from threading import RLock
@@ -47,6 +48,19 @@ class _SerialBlas:
 _SERIAL_BLAS = _SerialBlas()
 
 
+class _InContext:
+    """A function that takes its caller's log level and wording to other threads."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function, self._context = function, copy_context()
+
+    def __call__(self, item: Any) -> Any:
+        return self._context.copy().run(self._function, item)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _InContext, (self._function,)  # a context cannot leave its process
+
+
 @dataclass(frozen=True)
 class Workers:
     """How many workers joblib may use, and who is told about progress."""
@@ -85,8 +99,9 @@ class Workers:
             parallel = Parallel(return_as="generator", **options)
         except ValueError:  # this backend cannot stream its results
             parallel = Parallel(**options)
+        task = _InContext(function)
         with _SERIAL_BLAS:
-            results = parallel(delayed(function)(item) for item in items)
+            results = parallel(delayed(task)(item) for item in items)
             yield from self.track(results, len(items), stage)
 
 

@@ -5,9 +5,11 @@ import importlib
 import os
 import signal
 import sys
+import threading
 from pathlib import Path
 
 import numba
+import numpy as np
 import pytest
 from numba.extending import intrinsic
 
@@ -134,3 +136,27 @@ def test_ctrl_c_in_a_callback_of_the_compiler(toy):
     finally:
         signal.signal(signal.SIGINT, before)
     assert compiled(2.0) == 2.0
+
+
+def test_ctrl_c_in_a_kernel_that_returns_arrays(toy):
+    @kernel
+    def spin(total, steps):
+        for k in range(steps):
+            total[0] = np.sin(total[0] + k)
+        return np.zeros(1), np.zeros(1, np.int64)
+
+    def press():
+        while not total[0]:
+            pass
+        signal.raise_signal(signal.SIGINT)
+
+    total, thread = np.zeros(1), threading.Thread(target=press)
+    spin(total, 0)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            thread.start()
+            while thread.is_alive():
+                spin(total, 10**7)
+    finally:
+        signal.signal(signal.SIGINT, before)
