@@ -83,7 +83,7 @@ def plot_head_model(
         The transform between the head and MRI frames. None is the identity.
     src : mne.SourceSpaces | path-like | None
         The sources to draw.
-    unit : "auto" | "m" | "cm" | "mm"
+    unit : "auto" | "m" | "cm" | "mm" | float
         The unit of the surfaces, as in :func:`~mne_nystrom.make_head_model`. For
         MNE's surfaces, ``"auto"`` means metres.
     at : sequence of 3 float | None

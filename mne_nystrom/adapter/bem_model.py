@@ -27,19 +27,20 @@ def make_head_model(
 
     Parameters
     ----------
-    surfaces : list of path-like | list of tuple
-        The closed, nested boundaries of the layers, in any order, in one unit and
-        one coordinate frame. Each is a pair ``(rr, tris)`` with indices from 0, or
-        a FreeSurfer, GIFTI, ``.tri``, OBJ, STL, PLY or OFF file. MNE's surface
-        dictionaries and BEM files are accepted too.
+    surfaces : path-like | list of path-like | list of tuple
+        The closed, nested boundaries of the layers, in any order and in one
+        coordinate frame: pairs ``(rr, tris)`` with indices from 0, mesh files, MNE's
+        surfaces, or the heads of FieldTrip, EEGLAB, Brainstorm, NFT, OpenMEEG and The
+        Virtual Brain. :doc:`/other-tools` lists the formats.
     conductivity : float | sequence of float | None
         The conductivity of each layer in S/m, inner to outer, whatever the order
-        of ``surfaces``. None takes the values that MNE's surfaces carry, or else
+        of ``surfaces``. None takes the values that the surfaces carry, or else
         ``(0.3,)`` for one layer, ``(0.3, 0.006, 0.3)`` for three and
         ``(0.3, 1.79, 0.006, 0.3)`` for four.
-    unit : "auto" | "m" | "cm" | "mm"
-        The unit of the coordinates. ``"auto"`` takes the one in which the head has
-        a human size, and raises if there is none. State it for an animal.
+    unit : "auto" | "m" | "cm" | "mm" | float
+        The unit of the coordinates, or its length in metres. ``"auto"`` takes the one
+        that a file names, or else the one in which the head has a human size, and
+        raises if there is none. State it for an animal.
     repair : bool
         Whether to mend surfaces that cross each other or themselves, holes and open
         necks, stray pieces, and non-manifold edges and vertices. Surfaces change

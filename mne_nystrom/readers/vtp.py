@@ -24,11 +24,11 @@ def read_vtp(path: Path) -> list[Stored]:
         file = _File(path)
         pieces = [file.piece(piece) for piece in file.root.findall("*/Piece")]
     except (
-        ElementTree.ParseError,
         LookupError,
         ValueError,
         TypeError,
         OverflowError,
+        SyntaxError,
         zlib.error,
         lzma.LZMAError,
     ) as error:

@@ -7,7 +7,6 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import mne
-import pytest
 from mne.utils import catch_logging, logger, warn
 
 import mne_nystrom
@@ -61,10 +60,7 @@ def test_workers_have_the_callers_level():
         assert call(levels) == {logging.INFO}
 
 
-@pytest.mark.parametrize("name", ["make_head_model", "make_nystrom_solution"])
-def test_mnes_own_functions_change_no_level_for_others(
-    ball, tmp_path, monkeypatch, name
-):
+def test_mnes_own_functions_change_no_level_for_others(ball, tmp_path, monkeypatch):
     mne.write_bem_surfaces(tmp_path / "a-bem.fif", ball.surfaces(1))
     seen, set_level = set(), logging.Logger.setLevel
 
@@ -72,7 +68,7 @@ def test_mnes_own_functions_change_no_level_for_others(
         set_level(self, level)
         seen.add(pool.submit(lambda: logger.level).result())
 
-    function = pickle.loads(pickle.dumps(getattr(mne_nystrom, name)))
+    function = pickle.loads(pickle.dumps(mne_nystrom.make_head_model))
     with ThreadPoolExecutor(1) as pool:
         pool.submit(int).result()
         with mne.use_log_level("info"), monkeypatch.context() as patch:

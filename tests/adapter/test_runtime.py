@@ -72,7 +72,7 @@ def test_verbose(ball, job, capfd, monkeypatch, verbose):
         make_nystrom_solution(job["bem"], n_patches=40, verbose=verbose)
     log, bars = capfd.readouterr()
     if verbose:
-        assert "2 are outside the inner skull" in log
+        assert "Keeping 517 of 519 sources" in log
         assert "mm RMS from the input" in log
         assert "100%" in bars and "Sources : 3/3" in bars
     else:

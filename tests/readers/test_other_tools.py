@@ -3,6 +3,7 @@
 import bz2
 import io
 import sys
+import warnings
 import zipfile
 
 import igl
@@ -12,15 +13,16 @@ from scipy.io import savemat
 
 from mne_nystrom import make_head_model
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-
 RR, TRIS = igl.icosahedron()
 RADII, SIGMAS = np.array([0.08, 0.087, 0.095]), np.array([0.33, 0.004, 0.4])
 USUAL = (0.3, 0.006, 0.3)
 
 
 def assert_head(files, sigmas=USUAL, scale=1, **options):
-    surfaces = make_head_model(files, **options)[::-1]
+    with warnings.catch_warnings():
+        if "unit" not in options:
+            warnings.simplefilter("error", RuntimeWarning)
+        surfaces = make_head_model(files, **options)[::-1]
     for surface, radius, sigma in zip(surfaces, RADII, sigmas, strict=True):
         np.testing.assert_allclose(surface["rr"], RR * radius * scale, atol=1e-9)
         np.testing.assert_array_equal(np.sort(surface["tris"]), np.sort(TRIS))
@@ -173,13 +175,14 @@ def test_damaged_files_are_named(tmp_path):
             make_head_model(path)
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.filterwarnings("ignore:Repaired the")
 @pytest.mark.parametrize(
     "pattern, triangles",
     [
         ("brainstorm/*.mat", [2160, 1280, 1280]),
         ("fieldtrip/standard*.mat", [5996]),
         ("fieldtrip/icbm*.mat", [1996] * 3),
+        ("nft/*.mat", [6992, 6984, 12244, 11400]),
         ("tvb/*.zip", [8188] * 3),
     ],
 )
