@@ -72,6 +72,17 @@ print(second.stderr + second.stdout)
 assert second.returncode == 0 and "1 written, 2 skipped" in second.stdout
 
 # %%
+# Each output records its inputs. When one subject's skull is corrected, that row is
+# computed again, and the others are left alone.
+
+subjects["s2"] = 0.3, 0.01, 0.3
+surfaces = analytic.make_sphere_surfaces(radii, subjects["s2"])
+mne.write_bem_surfaces(study / "s2-bem.fif", surfaces, overwrite=True)
+third = subprocess.run(command, cwd=study, capture_output=True, text=True)
+print(third.stderr + third.stdout)
+assert "the conductivities" in third.stderr and "1 written, 2 skipped" in third.stdout
+
+# %%
 # Compare the subjects
 # --------------------
 # A resistive skull costs most for the sources right under it.

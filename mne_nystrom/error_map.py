@@ -1,7 +1,6 @@
 """The numerical error of any Forward, source by source."""
 
 import os
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +13,7 @@ from mne.utils import warn
 from .adapter.head import Bem
 from .adapter.info_trans_src import load_info
 from .adapter.log import verbose
+from .adapter.record import record_of
 from .adapter.runtime import make_workers
 from .adapter.sensor_array import SensorArray, make_sensor_array
 from .adapter.solution import PendingSolution
@@ -125,7 +125,7 @@ def estimate_forward_error(
 def _source_tissues(head: Anatomy, positions: Array, fwd: mne.Forward) -> Array:
     """Return the tissue of each source, if they belong to this head."""
     # Other solvers have sources in the innermost layer alone.
-    ours = (fwd["info"].get("command_line") or "").startswith("make_forward_nystrom")
+    ours = record_of(fwd) is not None
     allowed = [k for k in range(len(head.tissues)) if head.conducts(k)] if ours else [0]
     tissues = tissues_for_mne(head, positions)
     if (inside := np.isin(tissues, allowed)).mean() < 0.9:
@@ -139,16 +139,15 @@ def _source_tissues(head: Anatomy, positions: Array, fwd: mne.Forward) -> Array:
 
 def _as_recorded(head: Anatomy, fwd: mne.Forward) -> Anatomy:
     """Give the head the conductivities that a Forward of ours was made with."""
-    record = fwd["info"].get("command_line") or ""
-    found = re.match(r"make_forward_nystrom.* conductivity \((.+?),?\)", record)
-    if found is None:
+    if (record := record_of(fwd)) is None:
         return head
-    values = tuple(map(float, found[1].split(",")))
-    if len(values) != len(head.tissues):
+    if record.conductivity.keys() != set(head.names):
         raise ValueError(
-            f"The Forward was made from {len(values)} layer(s), and bem has "
-            f"{len(head.tissues)}. Pass the head that it was made from as bem."
+            f"The Forward was made from {len(record.conductivity)} layer(s) or tissues "
+            f"({list_names(list(record.conductivity))}), and bem has "
+            f"{list_names(head.names)}. Pass the head that it was made from as bem."
         )
+    values = tuple(record.conductivity[name] for name in head.names)
     if not np.allclose(values, head.conductivity, rtol=1e-6, atol=0):
         warn(
             f"The Forward was made with the conductivities {values}, and bem has "

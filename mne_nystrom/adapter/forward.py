@@ -10,7 +10,6 @@ from mne.transforms import apply_trans
 from mne.utils import logger, warn
 from scipy.spatial import KDTree
 
-from .._version import __version__
 from ..solver.settings import check_choice
 from ..support.arrays import Array
 from ..support.memory import format_bytes, free_memory
@@ -19,8 +18,9 @@ from ..support.workers import Workers
 from .channels import Contacts
 from .fitting import warn_if_shallow
 from .head import Bem
-from .info_trans_src import load_src
+from .info_trans_src import load_info, load_src, load_trans
 from .log import verbose
+from .record import record_for, store_record
 from .runtime import make_workers
 from .sensor_array import SensorArray, make_sensor_array
 from .solution import NORMAL, PendingSolution
@@ -123,6 +123,15 @@ def make_forward_nystrom(
         ignore_ref=ignore_ref,
         on_inside=on_inside,
     )
+    record = record_for(
+        pending.anatomy,
+        pending.settings,
+        wanted,
+        load_info(info)[0],
+        load_trans(trans)[0],
+        src,
+        dict(meg=meg, eeg=eeg, ieeg=ieeg, ignore_ref=ignore_ref, mindist=mindist),
+    )
     src = sensors.fields["src"]
     tissues = prune_sources(
         src, pending.anatomy, wanted, sensors.head_to_mri, float(mindist)
@@ -142,14 +151,7 @@ def make_forward_nystrom(
         gain = gain[:, np.repeat(sound, 3)]
     warn_if_shallow(field, positions[sound], "source")
     fwd = _as_forward(gain, sensors, workers)
-    # MNE has recorded a call of its own solver, in an entry that it locks.
-    dict.__setitem__(
-        fwd["info"],
-        "command_line",
-        f"make_forward_nystrom(meg={meg}, eeg={eeg}, ieeg={ieeg}, mindist={mindist}, "
-        f"ignore_ref={ignore_ref}) of mne-nystrom {__version__}, with conductivity "
-        f"{pending.anatomy.conductivity} and {pending.settings}",
-    )
+    store_record(fwd, record)
     return fwd
 
 

@@ -21,6 +21,8 @@ from mne.io.constants import FIFF
 from numpy.typing import ArrayLike
 
 from .._version import __version__
+from ..anatomy.anatomy import Anatomy, layer_names
+from ..solver.settings import SolverSettings
 from ..support.wording import option
 
 FORMAT = 1
@@ -116,6 +118,44 @@ def make_record(
         conductivity=plain[2],
         digests={name: _digest(arrays) for name, arrays in parts.items()},
         mri_head_t=mri_head_t["trans"][:3].round(9).ravel().tolist(),
+    )
+
+
+def record_for(
+    anatomy: Anatomy,
+    settings: SolverSettings,
+    source_tissues: Iterable[int],
+    info: mne.Info,
+    mri_head_t: mne.Transform,
+    src: mne.SourceSpaces,
+    options: Mapping[str, Any],
+) -> ForwardRecord:
+    """Describe a call of ``make_forward_nystrom``, whose keywords are `options`."""
+    flags = "meg", "eeg", "ieeg", "ignore_ref"
+    return make_record(
+        settings=dict(
+            resolution=settings.resolution,
+            formulation=settings.formulation,
+            coupling=settings.coupling,
+            order=settings.order,
+            skull_layer=settings.skull,
+            geometry_order=settings.goals.degree,
+            n_patches=settings.goals.count,
+        ),
+        options={name: bool(options[name]) for name in flags}
+        | dict(
+            mindist=float(options["mindist"]),
+            source_tissues=sorted(anatomy.names[k] for k in source_tissues),
+        ),
+        conductivity=dict(zip(anatomy.names, anatomy.conductivity, strict=True)),
+        info=info,
+        mri_head_t=mri_head_t,
+        src=src,
+        head=[
+            array
+            for one in anatomy.interfaces
+            for array in (one.mesh.rr, one.mesh.tris, one.sides)
+        ],
     )
 
 
@@ -237,15 +277,6 @@ def _from_sentence(found: re.Match[str]) -> ForwardRecord:
         n_patches=held["count"],
     )
     values = ast.literal_eval(found["conductivity"])
-    conductivity = dict(zip(shell_names(len(values)), values, strict=True))
+    conductivity = dict(zip(layer_names(len(values)), values, strict=True))
+    options["source_tissues"] = ["brain"]
     return ForwardRecord(found["release"], settings, options, conductivity)
-
-
-def shell_names(count: int) -> list[str]:
-    """Name the tissues of nested shells, inner to outer."""
-    known = {
-        1: ["brain"],
-        3: ["brain", "skull", "scalp"],
-        4: ["brain", "csf", "skull", "scalp"],
-    }
-    return known.get(count, [f"layer {k}" for k in range(count)])

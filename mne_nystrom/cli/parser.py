@@ -18,6 +18,26 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 
+class _Conductivities(argparse.Action):
+    """Store a list of numbers, or a mapping from NAME=VALUE pairs."""
+
+    def __call__(
+        self, _: Any, namespace: argparse.Namespace, words: Any, flag: Any = None
+    ) -> None:
+        pairs = [word.rpartition("=") for word in words]
+        try:
+            values = [_finite(value) for *_, value in pairs]
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
+        names = [name for name, equals, _ in pairs if equals]
+        if names and len(set(names) - {""}) < len(words):
+            raise argparse.ArgumentError(
+                self, "give only numbers, or only NAME=VALUE with each name once"
+            )
+        by_name = dict(zip(names, values, strict=False))
+        setattr(namespace, self.dest, by_name or values)
+
+
 def make_parser() -> argparse.ArgumentParser:
     """Describe the whole command line."""
     parser = _Parser(
@@ -61,7 +81,10 @@ def _forward(parser: argparse.ArgumentParser) -> None:
         ("--info", "a raw, epochs, evoked or info FIF file with the channels"),
         ("--trans", "the coregistration, or the word fsaverage or identity"),
         ("--src", "the source space"),
-        ("--bem", "the head: a -bem.fif or -bem-sol.fif file"),
+        (
+            "--bem",
+            "the head: a -bem.fif or -head.npz file, or any that read_head reads",
+        ),
         ("--out", "where to write: a -fwd.fif, -fwd.fif.gz or -fwd.h5 file"),
     ):
         files.add_argument(flag, required=True, metavar="FILE", help=content)
@@ -122,16 +145,28 @@ def _model(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--conductivity",
-        type=_finite,
+        action=_Conductivities,
         nargs="+",
         metavar="S_PER_M",
-        help="one for each layer, inner to outer (default: those in the BEM file)",
+        help="one for each layer, inner to outer, or NAME=VALUE for some tissues "
+        "(default: those in the head's file)",
+    )
+    add(
+        "--source-tissues",
+        nargs="+",
+        metavar="NAME",
+        help="the tissues in which sources are kept (default: brain)",
     )
     add(
         "--resolution",
         choices=("normal", "high"),
         default="normal",
         help="high is more accurate near the skull, and slower (default: normal)",
+    )
+    parser.add_argument_group("as in make_head_model").add_argument(
+        "--repair",
+        action="store_true",
+        help="mend surfaces that cross, have holes or carry stray pieces",
     )
     add = parser.add_argument_group("as in make_nystrom_solution").add_argument
     for flag, meaning in (

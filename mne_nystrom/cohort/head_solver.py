@@ -10,12 +10,13 @@ import mne
 
 from ..adapter.channels import pick_contacts
 from ..adapter.forward import make_forward_nystrom
-from ..adapter.record import ForwardRecord, make_record, shell_names, store_record
+from ..adapter.record import ForwardRecord, record_for
 from ..adapter.runtime import make_workers
 from ..adapter.sensor_array import make_sensor_array
 from ..adapter.solution import NystromSolution, PendingSolution
 from ..adapter.source_space import prune_sources
 from ..support.wording import option
+from .head_file import read_any_head
 from .job import Job, JobInputs
 from .keywords import LibraryKeywords
 from .room import check_room
@@ -44,7 +45,6 @@ class HeadSolver:
         fwd = make_forward_nystrom(
             job.info, job.trans, inputs.src, solution, **self._keywords.forward
         )
-        store_record(fwd, self.record(inputs))
         count = len(pick_contacts(inputs.info))
         if count and not self._keywords.forward["ieeg"]:
             mne.utils.warn(
@@ -55,42 +55,31 @@ class HeadSolver:
 
     def record(self, inputs: JobInputs) -> ForwardRecord:
         """Return the record that the Forward would have, without factoring."""
-        head, s = self._pending.head, self._pending.settings
-        return make_record(
-            settings=dict(
-                resolution=s.resolution,
-                formulation=s.formulation,
-                coupling=s.coupling,
-                order=s.order,
-                skull_layer=s.skull,
-                geometry_order=s.plan.degree,
-                n_patches=s.plan.count,
-            ),
-            options={
-                k: v for k, v in self._keywords.forward.items() if k != "on_inside"
-            },
-            conductivity=dict(
-                zip(shell_names(len(head.meshes)), head.conductivity, strict=True)
-            ),
-            info=inputs.info,
-            mri_head_t=inputs.mri_head_t,
-            src=inputs.src,
-            head=[array for mesh in head.meshes for array in (mesh.rr, mesh.tris)],
+        pending, options = self._pending, self._keywords.forward
+        return record_for(
+            pending.anatomy,
+            pending.settings,
+            pending.source_tissues(options.get("source_tissues")),
+            inputs.info,
+            inputs.mri_head_t,
+            inputs.src,
+            options,
         )
 
     def rehearse(
         self, job: Job, inputs: JobInputs
     ) -> tuple[list[str], mne.SourceSpaces]:
         """Return the Forward's channels and sources, or raise as it would."""
-        head, options = self._pending.head, dict(self._keywords.forward)
+        head, options = self._pending.anatomy, dict(self._keywords.forward)
         mindist = options.pop("mindist")
+        tissues = self._pending.source_tissues(options.pop("source_tissues", None))
         with warnings.catch_warnings(), mne.use_log_level("error"):
             warnings.simplefilter("ignore")  # the real run repeats them
             sensors = make_sensor_array(
                 inputs.info, job.trans, inputs.src, head, **options
             )
             src = sensors.fields["src"]
-            prune_sources(src, head.meshes, sensors.head_to_mri, mindist)
+            prune_sources(src, head, tissues, sensors.head_to_mri, mindist)
         return sensors.names, src
 
     def _solve(self, job: Job, inputs: JobInputs) -> NystromSolution:
@@ -111,7 +100,13 @@ class HeadSolver:
     @cached_property
     def _pending(self) -> PendingSolution:
         with self._on_the_head():
-            return PendingSolution(self._bem, **self._keywords.solution)
+            keywords = self._keywords
+            head = read_any_head(
+                self._bem, keywords.solution.get("conductivity"), keywords.repair
+            )
+            return PendingSolution(
+                head, workers=make_workers(None), **keywords.solution
+            )
 
     @contextmanager
     def _on_the_head(self) -> Iterator[None]:

@@ -62,14 +62,22 @@ class Job:
         with mne.use_log_level("error"):
             return JobInputs(
                 read_as("info", self.info, mne.io.read_info),
-                read_as("trans", self.trans, load_trans)[0],
+                self._read_trans(),
                 read_as("src", self.src, mne.read_source_spaces),
             )
+
+    def _read_trans(self) -> mne.Transform:
+        if isinstance(self.trans, Path):
+            return read_as("trans", self.trans, load_trans)[0]
+        return load_trans(self.trans)[0]
 
 
 def locate(name: str, folder: Path) -> Path:
     """Return the absolute path of a file named relative to `folder`."""
-    return (folder / os.path.expanduser(name)).absolute()
+    # macOS takes accents apart, and Linux then sees another name.
+    forms = name, *(unicodedata.normalize(form, name) for form in ("NFC", "NFD"))
+    paths = [(folder / os.path.expanduser(n)).absolute() for n in dict.fromkeys(forms)]
+    return next(filter(os.path.exists, paths), paths[0]) if paths[1:] else paths[0]
 
 
 def canonical_name(path: Path) -> str:

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 #: Those of ``make_forward_nystrom``.
-FORWARD_KEYWORDS = "meg", "eeg", "ieeg", "mindist", "ignore_ref", "on_inside"
+FORWARD_KEYWORDS = (
+    "meg",
+    "eeg",
+    "ieeg",
+    "mindist",
+    "ignore_ref",
+    "on_inside",
+    "source_tissues",
+)
 #: Those of ``make_nystrom_solution``.
 SOLUTION_KEYWORDS = (
     "conductivity",
@@ -17,15 +25,16 @@ SOLUTION_KEYWORDS = (
     "coupling",
     "skull_layer",
 )
-ALL_KEYWORDS = *FORWARD_KEYWORDS, *SOLUTION_KEYWORDS
+ALL_KEYWORDS = *FORWARD_KEYWORDS, *SOLUTION_KEYWORDS, "repair"
 
 
 @dataclass(frozen=True)
 class LibraryKeywords:
-    """The keywords for a head's solution, and those for each Forward."""
+    """The keywords for a head's solution and each Forward, and whether to repair."""
 
     solution: dict[str, Any]
     forward: dict[str, Any]
+    repair: bool = False
 
     @classmethod
     def pick(cls, values: Mapping[str, Any]) -> "LibraryKeywords":
@@ -34,4 +43,4 @@ class LibraryKeywords:
             {name: values[name] for name in names if values.get(name) is not None}
             for names in (SOLUTION_KEYWORDS, FORWARD_KEYWORDS)
         )
-        return cls(solution, forward)
+        return cls(solution, forward, values.get("repair", False))

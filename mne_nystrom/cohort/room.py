@@ -8,8 +8,9 @@ from ..support.memory import format_bytes, free_memory
 
 _FIF_LIMIT = 2**31 - 2**16  # less the small tags
 _CHANNEL_BYTES = 512
+_BUFFERS = 2**22
 # The peak of making and writing a Forward, in gains of double precision.
-_GAINS = {".fif": 2.6, ".gz": 3.6, ".h5": 2.2}
+_GAINS = {".fif": 2.6, ".gz": 3.5, ".h5": 2.2}
 
 
 def check_room(out: Path, n_channels: int, src: mne.SourceSpaces) -> None:
@@ -25,7 +26,7 @@ def check_room(out: Path, n_channels: int, src: mne.SourceSpaces) -> None:
             f"2 GiB. Let the output's name end in -fwd.h5: {out}"
         )
     # The Forward and the writer each copy the source space, in double precision.
-    need = _GAINS[out.suffix] * 8 * entries + 4 * src_bytes
+    need = _GAINS[out.suffix] * 8 * entries + 4 * src_bytes + _BUFFERS
     if need > (free := free_memory()):
         raise MemoryError(
             f"{forward} needs {format_bytes(need)} to be written, and "

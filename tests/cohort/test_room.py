@@ -51,7 +51,7 @@ def test_no_room_is_found_before_the_head_is_factored(
 def test_a_later_row_of_a_factored_head_is_checked_too(
     table, run, factored, monkeypatch
 ):
-    monkeypatch.setattr(room, "free_memory", lambda: 2.6 * 8 * 17 * 30 + 1120)
+    monkeypatch.setattr(room, "free_memory", lambda: 2.6 * 8 * 17 * 30 + 1120 + 2**22)
     table(("cap", "a", "1"), ("depth", "a", "2"), ("large", "a", "3"))
     mne.io.write_info(
         "large-info.fif", make_info(analytic.sphere_points(18, 0.092), "eeg")
@@ -78,7 +78,7 @@ def test_writing_takes_the_memory_that_is_counted(
         tracemalloc.stop()
     written = mne.read_forward_solution(tmp_path / name)["sol"]["data"]
     np.testing.assert_allclose(written, gain, rtol=1e-6)
-    monkeypatch.setattr(room, "free_memory", lambda: 1.25 * peak)
+    monkeypatch.setattr(room, "free_memory", lambda: 1.25 * peak + 2**22)
     room.check_room(tmp_path / name, 24, fwd["src"])
     monkeypatch.setattr(room, "free_memory", lambda: peak)
     with pytest.raises(MemoryError, match="to be written"):

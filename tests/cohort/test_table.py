@@ -1,5 +1,6 @@
 import pytest
 
+from mne_nystrom.cohort.job import locate
 from mne_nystrom.cohort.table import read_table
 
 PLAIN = "info,trans,src,bem,out\nzoë/i.fif,t.fif,s.fif,b.fif,o-fwd.fif\n"
@@ -105,3 +106,8 @@ def test_a_stray_byte_in_a_note_leaves_utf8_as_it_is(tmp_path):
     touch(tmp_path, "zoë/i.fif")
     (tmp_path / "t.csv").write_bytes(f"{HEADER},note\n{ROW},".encode() + b"\xe9")
     assert read_table(tmp_path / "t.csv") == [(2, CELLS, "")]
+
+
+def test_accents_that_macos_took_apart_name_the_same_file(tmp_path):
+    touch(tmp_path, "zo\u00eb/i.fif")
+    assert locate("zoe\u0308/i.fif", tmp_path).is_file()
