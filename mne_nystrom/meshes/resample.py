@@ -161,10 +161,10 @@ def _settle(
 ) -> None:
     """Even the triangles out, and fit them to the surface."""
     loss, free = _LOSS * edge**2, np.flatnonzero(~draft.fixed[:-1])
-    for _ in range(3):
-        flip_edges(draft, guard, _edges(draft.mesh), loss)
-        move_vertices(draft, guard, free, _to_centres(draft.mesh), 1.0, loss / 2)
-    for _ in range(3):
+    for turns in 3, 1, 1:
+        for _ in range(turns):
+            flip_edges(draft, guard, _edges(draft.mesh), loss)
+            move_vertices(draft, guard, free, _to_centres(draft.mesh), 1.0, loss / 2)
         steps = _to_surface(draft.mesh, surface)
         # A vertex that went far ahead of its neighbours would be refused as a spike.
         stages = int(min(np.quantile(norm(steps), 0.99) / (0.15 * edge), 20)) + 1

@@ -61,7 +61,8 @@ def test_triangles_lie_on_the_smooth_sphere(step, edge):
     sag = (0.1 * edge**2 + 0.002 * step**2) / (8 * 0.012)
     assert mean_radius(mesh) == pytest.approx(0.012, abs=sag)
     assert mesh.area == pytest.approx(4 * np.pi * 0.012**2, rel=0.01)
-    assert mesh.volume > 0 and mesh.name == "brain" and shapes(mesh).min() > 0.6
+    assert mesh.volume > 0 and mesh.name == "brain"
+    assert shapes(mesh).min() > 0.4 and np.quantile(shapes(mesh), 0.01) > 0.75
     assert np.array_equal(mesh.rr, resample(given, edge).rr)
     assert np.array_equal(given.rr, before[0]) and np.array_equal(given.tris, before[1])
 

@@ -1,0 +1,73 @@
+"""What the labels of FreeSurfer's segmentation mean to the current."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ..support.arrays import Array
+
+# Numbers of FreeSurfer's colour table. The thousands are parcels of the cortex.
+_CORTEX = np.r_[3, 42, 1000:3000, 11100:12200]
+# The lateral, third, fourth and fifth, with the choroid plexus that floats in them.
+_VENTRICLES = np.r_[4, 5, 43, 44, 14, 15, 72, 31, 63]
+# Deep structures, cerebellum, brain stem, corpus callosum and parcels of white matter.
+# Among the first hundred are CSF, dura and the spaces around cerebrum and cerebellum.
+_OTHER = np.r_[
+    np.setdiff1d(np.arange(100), [0, 1, 6, 24, 40, 45, 98]),
+    100:118,
+    170:180,
+    192,
+    250:256,
+    3000:5003,
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Segmentation:
+    """Masks over the smallest box of voxels that holds the brain.
+
+    Attributes
+    ----------
+    brain : array of bool, shape (nx, ny, nz)
+        All tissue of the brain, and the ventricles.
+    cortex, ventricles : array of bool, shape (nx, ny, nz)
+        Parts of it.
+    affine : array, shape (4, 4)
+        From these arrays' indices to metres.
+    """
+
+    brain: Array
+    cortex: Array
+    ventricles: Array
+    affine: Array
+
+    @classmethod
+    def from_labels(cls, labels: Array, affine: Array) -> "Segmentation":
+        """Sort a volume of whole numbers, whose indices `affine` takes to metres."""
+        low, high = _bounds(labels != 0)
+        labels = np.ascontiguousarray(labels[tuple(map(slice, low, high + 1))])
+        kinds = np.zeros(_CORTEX.max() + 2, np.int8)
+        kinds[_OTHER], kinds[_CORTEX], kinds[_VENTRICLES] = 1, 2, 3
+        kind = kinds.take(labels.astype(np.int32), mode="clip")
+        moved = np.array(affine, float)
+        moved[:3, 3] += moved[:3, :3] @ low
+        return cls(kind > 0, kind == 2, kind == 3, moved)
+
+    def corners(self, mask: Array) -> Array:
+        """Return the corners of a box around the voxels of `mask`, shape (8, 3)."""
+        low, high = _bounds(mask)
+        indices = np.array(list(product(*zip(low - 0.5, high + 0.5, strict=True))))
+        return indices @ self.affine[:3, :3].T + self.affine[:3, 3]
+
+    def at(self, mask: Array, points: Array) -> Array:
+        """Tell which of `points`, shape (n, 3), lie in a voxel of `mask`."""
+        inverse = np.linalg.inv(self.affine)
+        indices = np.rint(points @ inverse[:3, :3].T + inverse[:3, 3]).astype(np.int64)
+        return np.pad(mask, 1)[tuple(np.clip(indices + 1, 0, np.add(mask.shape, 1)).T)]
+
+
+def _bounds(mask: Array) -> Array:
+    """Return the lowest and the highest indices in `mask`, or zeros if it is empty."""
+    used = [np.flatnonzero(mask.any(axis=axes)) for axes in ((1, 2), (0, 2), (0, 1))]
+    return np.transpose([each[[0, -1]] if len(each) else [0, 0] for each in used])
