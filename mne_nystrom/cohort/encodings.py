@@ -17,28 +17,29 @@ _LEGACY = (
     *(f"cp{page}" for page in (932, 936, 949, 950, 437, 850, 852, 857, 866)),
     "mac-roman",
 )
-_MARKS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE
+_WIDE_MARKS = codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE
 
 
 def readings(data: bytes) -> dict[str, str]:
     """Return the text by each encoding that it may have, the likeliest first."""
-    text = decode(data)
+    if data.startswith(_WIDE_MARKS):
+        return {"Unicode": _trim(decode(data))}
     # UTF-16 without a byte-order mark shows in the zero byte of each ASCII letter.
     for codec, zeros in (("utf-16-le", data[1::2]), ("utf-16-be", data[::2])):
-        if "\0" in text and zeros.count(0) > len(zeros) / 2:
+        if zeros.count(0) > len(zeros) / 2:
             return {codec: _trim(data.decode(codec, errors="replace"))}
-    texts = {}
-    if "\ufffd" in text and not data.startswith(_MARKS) and b"\xef\xbf\xbd" not in data:
+    text, texts = data.decode(errors="replace"), {}
+    if text.encode() != data and not data.startswith(codecs.BOM_UTF8):
         own = [locale.getencoding()] if sys.platform == "win32" else []
         for codec in *own, *_LEGACY:
             with suppress(UnicodeError, LookupError):
                 texts[codec] = _trim(data.decode(codec))
     # Among the others it stands for UTF-8 with a stray byte, perhaps only in a note.
-    return texts | {"Unicode": _trim(text)}
+    return texts | {"utf-8": _trim(text)}
 
 
 def _trim(text: str) -> str:
-    return text.rstrip("\0\x1a")
+    return text.replace("\ufeff", "").rstrip("\0\x1a")
 
 
 def count_existing(names: Iterable[str], folder: Path) -> int:
