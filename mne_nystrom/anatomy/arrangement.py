@@ -5,25 +5,52 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..meshes import remesh
 from ..meshes.crossings import find_crossings
 from ..meshes.folds import find_folds
 from ..meshes.mesh import Mesh, join
+from ..meshes.rims import onto_all
+from ..meshes.smooth import SmoothSurface
 from ..meshes.topology import Sides
 from ..support.arrays import dot, unit
 from .anatomy import OUTSIDE, Anatomy, Interface, Tissue
 
 # Two meshes are parts of one smooth surface if they bend by less across their seam.
 _BEND = np.cos(np.radians(45))
+_HALVINGS = 2
+
+Wall = tuple[Mesh, str, str | None]
 
 
-def arrange(
-    conductivity: Mapping[str, float], walls: Sequence[tuple[Mesh, str, str | None]]
-) -> Anatomy:
+def arrange(conductivity: Mapping[str, float], walls: Sequence[Wall]) -> Anatomy:
     """Make a head of `walls`, each with the tissue behind it and that in front, if any.
 
     Its layers are the tissues that lie equally many interfaces from the outside.
     Meshes that meet must have the same vertices there.
     """
+    for _ in range(_HALVINGS):
+        anatomy = _arranged(conductivity, walls)
+        if not _crossing(anatomy):
+            return anatomy
+        # Coarse triangles may cut through a surface that their smooth one clears.
+        sheets = dict.fromkeys(one.sheet for one in anatomy.interfaces)
+        smooth = [SmoothSurface.through(sheet) for sheet in sheets]
+        walls = [(_halved(mesh, smooth), a, b) for mesh, a, b in walls]
+    anatomy = _arranged(conductivity, walls)
+    if complaint := _crossing(anatomy):
+        raise ValueError(complaint)
+    return anatomy
+
+
+def _halved(mesh: Mesh, surfaces: Sequence[SmoothSurface]) -> Mesh:
+    """Halve all edges, and lift the new vertices onto the surfaces that they are on."""
+    fine = remesh.split(mesh, *remesh.edge_ends(mesh.tris, closed=False))
+    new, tiny = fine.rr[len(mesh.rr) :], 1e-9 * np.ptp(mesh.rr)
+    new = onto_all(new, [(s, s.mesh.closest(new).distance < tiny) for s in surfaces])
+    return Mesh(np.vstack([mesh.rr, new]), fine.tris, mesh.name)
+
+
+def _arranged(conductivity: Mapping[str, float], walls: Sequence[Wall]) -> Anatomy:
     depths: dict[str | None, int] = {None: 0}
     while reached := {t for _, *pair in walls if depths.keys() & pair for t in pair} - {
         *depths
@@ -48,9 +75,7 @@ def arrange(
         inner = [k for k, name in enumerate(names) if count - depths[name] <= shell]
         parts = anatomy.walls(inner)
         shells.append(parts[0] if len(parts) == 1 else anatomy.boundary(inner).welded())
-    anatomy = replace(anatomy, shells=tuple(shells))
-    _refuse_crossings(anatomy)
-    return anatomy
+    return replace(anatomy, shells=tuple(shells))
 
 
 def _sheets(meshes: Sequence[Mesh]) -> dict[Mesh, Mesh]:
@@ -85,15 +110,17 @@ def _continues(first: Mesh, second: Mesh) -> bool:
     return bool(bends) and np.median(bends) > _BEND
 
 
-def _refuse_crossings(anatomy: Anatomy) -> None:
+def _crossing(anatomy: Anatomy) -> str:
+    """Say where a mesh passes through itself or another, if any does."""
     meshes = [one.mesh for one in anatomy.interfaces]
     for mesh in meshes:
         for fault in find_folds(mesh)[1]:
-            raise ValueError(f"{fault.describe(mesh.name)} {fault.remedy}")
+            return f"{fault.describe(mesh.name)} {fault.remedy}"
     for i, j in anatomy.neighbours():
         if len(points := find_crossings(meshes[i], meshes[j]).points):
-            raise ValueError(
+            return (
                 f"The {meshes[i].name} crosses the {meshes[j].name}, as at "
                 f"{np.round(1e3 * points[0], 1)} mm. Nested surfaces can be parted by "
                 "mne_nystrom.make_head_model(..., repair=True)."
             )
+    return ""

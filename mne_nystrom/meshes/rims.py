@@ -69,7 +69,7 @@ def rim_loops(tris: Array) -> list[Array]:
     return loops
 
 
-def _onto_all(points: Array, meeting: Sequence[tuple[SmoothSurface, Array]]) -> Array:
+def onto_all(points: Array, meeting: Sequence[tuple[SmoothSurface, Array]]) -> Array:
     """Move points to where smooth surfaces meet, each with its mask of the points."""
     for _ in range(6):
         matrix = np.tile(_DAMPING * np.eye(3), (len(points), 1, 1))
@@ -113,7 +113,7 @@ class Rim:
                 whole[np.searchsorted(edge, np.flatnonzero(on))] = True
                 if whole.any():
                     meeting.append((surface, whole))
-            loops.append(_onto_all(points, meeting))
+            loops.append(onto_all(points, meeting))
         return cls(loops, reach) if loops else None
 
     @cached_property
