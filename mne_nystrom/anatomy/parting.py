@@ -22,17 +22,19 @@ from ..support.arrays import Array, dot, norm, unit
 from .gaps import clearance, head_scale, narrow_places, usual_gap
 
 # Lengths on an adult, in metres.
-_GAP = 1e-3  # what is left between two surfaces, unless their usual gap is less
+_GAP = 1.5e-3  # what is left between two surfaces, unless their usual gap is less
+_BLEMISH_GAP = 1e-3  # what two that nearly touch can reach together
 _REACH = 0.02  # how far from a fault vertices may move
 _PROBE_SPACING = 2e-3  # at which the gap is measured
+_NEGLIGIBLE = 1e-5
 _BLEMISH_MOVE = 0.499e-3  # still under half a millimetre in single precision
 # A layer that is squeezed to less than this part of the gap needs more room.
-_SQUEEZE = 0.35
+_SQUEEZE = 0.2
 # The weight of a gap that is too narrow, against that of a bump as high.
 _STIFFNESS = 300.0
 # Parts of the gap, and how much more each matters than the whole. Where room is short,
 # a broad place would otherwise take all of it from a pointed one on the other side.
-_LEVELS = (1.0, 1.0), (0.7, 5.0), (0.45, 25.0)
+_LEVELS = (1.0, 1.0), (0.7, 4.0), (0.45, 16.0), (0.25, 64.0)
 _ROUNDS = 8
 
 
@@ -46,7 +48,7 @@ def part_crossings(meshes: Sequence[Mesh]) -> list[Mesh]:
     found = [narrow_places(*pair, 0.0) for pair in pairwise(meshes)]
     places, depth = np.vstack([p for p, _ in found]), max(d for _, d in found)
     reach = max(_REACH * head_scale(meshes[0]), 3 * depth)
-    job = _Parting(meshes, places, reach)
+    job = _Parting(meshes, places, reach, _GAP * head_scale(meshes[0]))
     free, result = [np.zeros(len(mesh.rr), bool) for mesh in meshes], list(meshes)
     for group in range(1, n - 1)[-1:], range(1, n - 2), [n - 1]:
         if len(group) and len(places):
@@ -59,18 +61,18 @@ def part_crossings(meshes: Sequence[Mesh]) -> list[Mesh]:
 def open_narrows(meshes: Sequence[Mesh], *, keep_innermost: bool) -> list[Mesh]:
     """Widen the narrowest gaps, moving no vertex of an adult by over 0.5 mm."""
     scale = head_scale(meshes[0])
-    pairs = pairwise(meshes)
-    places = np.vstack([narrow_places(*p, _wanted_gap(*p, scale))[0] for p in pairs])
+    gap, pairs = _BLEMISH_GAP * scale, pairwise(meshes)
+    places = np.vstack([narrow_places(*p, _wanted_gap(*p, gap))[0] for p in pairs])
     if not len(places):
         return list(meshes)
     free = [_near(mesh, places, _REACH * scale) for mesh in meshes]
     free[0] &= not keep_innermost
-    job = _Parting(meshes, places, _REACH * scale, _BLEMISH_MOVE * scale)
+    job = _Parting(meshes, places, _REACH * scale, gap, _BLEMISH_MOVE * scale)
     return job.solve(free)[0]
 
 
-def _wanted_gap(inner: Mesh, outer: Mesh, scale: float) -> float:
-    return min(_GAP * scale, 0.8 * usual_gap(inner, outer))
+def _wanted_gap(inner: Mesh, outer: Mesh, widest: float) -> float:
+    return min(widest, 0.8 * usual_gap(inner, outer))
 
 
 def _near(mesh: Mesh, places: Array, reach: float) -> Array:
@@ -165,7 +167,12 @@ class _Parting:
     """The gaps that are wanted around some places, and the moves that open them."""
 
     def __init__(
-        self, meshes: Sequence[Mesh], places: Array, reach: float, limit: float = np.inf
+        self,
+        meshes: Sequence[Mesh],
+        places: Array,
+        reach: float,
+        widest: float,
+        limit: float = np.inf,
     ) -> None:
         self._surfaces = [_Movable(mesh, reach / 4) for mesh in meshes]
         self._limit, self._scale = limit, head_scale(meshes[0])
@@ -174,7 +181,7 @@ class _Parting:
         probes = [_probes(m, _near(m, places, reach), spacing) for m in meshes]
         smooth = [SmoothSurface.through(mesh) for mesh in meshes]
         for i, j in pairwise(range(len(meshes))):
-            gap = _wanted_gap(meshes[i], meshes[j], self._scale)
+            gap = _wanted_gap(meshes[i], meshes[j], widest)
             for own, other in (i, j), (j, i):
                 points = probes[own] @ meshes[own].rr
                 gaps, foot = clearance(points, meshes[other], inside=own == i)
@@ -198,7 +205,7 @@ class _Parting:
         columns = np.flatnonzero(np.concatenate(free))
         splits = np.cumsum([mask.sum() for mask in free])[:-1]
         heights, step = np.zeros(len(columns)), np.inf
-        meshes, tiny = [s.mesh for s in self._surfaces], 0.01 * _GAP * self._scale
+        meshes, tiny = [s.mesh for s in self._surfaces], _NEGLIGIBLE * self._scale
         for rounds_left in range(_ROUNDS, -1, -1):
             rows, lacking, tight = self._measure(meshes)
             if not (rounds_left and len(columns)) or step < 3 * tiny:

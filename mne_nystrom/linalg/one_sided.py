@@ -8,7 +8,7 @@ from ..support.arrays import Array
 
 _STEPS = 60
 # How much stiffer the limit is than the inequalities that push against it.
-_LIMIT_STIFFNESS = 1000.0
+_LIMIT_STIFFNESS = 3000.0
 
 
 def least_energy(

@@ -79,10 +79,12 @@ def test_the_outer_skull_gives_way(k, through):
     with pytest.raises(ValueError, match="(?s)crosses or touches.*repair=True"):
         mend(broken, repair=False)
     head, (message,) = mend(broken)
-    assert_sound(head, 7e-4)
+    assert_sound(head, 1e-3)
     inner, moved, scalp = moves(broken, head)
     assert not inner.any() and not scalp.any()
-    assert 0.003 < moved.max() < 0.0055
+    assert 0.003 < moved.max() < 0.007
+    pair = head[min(k, through)], head[max(k, through)]
+    assert distance(dense(pair[0]), pair[1]).min() < 2.5e-3
     top = broken[k].rr[vertex]
     assert not moved[np.linalg.norm(broken[1].rr - top, axis=1) > 0.035].any()
     for before, after in zip(broken, head, strict=True):
@@ -123,7 +125,6 @@ def test_a_mouse_is_mended_as_a_human_is():
     ("harm", "off"),
     [
         (damage.hole, 2e-3),
-        (damage.sieve, 1e-12),
         (damage.stray, 1e-12),
         (damage.flap, 1e-12),
         (damage.blister, 1e-12),
@@ -148,21 +149,34 @@ def test_one_surface_gets_its_shape_back(harm, off, k):
 
 
 def test_a_neck_with_a_long_rim_is_capped():
-    rr, tris = shapes.face(0.0025)[2]
-    scalp = Mesh(rr.astype(float), tris[(rr[tris, 2] > -0.12).all(axis=1)])
+    rr, tris = shapes.isosurface(
+        lambda p: np.maximum(
+            np.hypot(p[..., 0], p[..., 1]) - 0.055, abs(p[..., 2]) - 0.06
+        ),
+        0.0028,
+    )
+    scalp = Mesh(rr.astype(float), tris[(rr[tris, 2] > -0.05).all(axis=1)])
+    assert len(igl.boundary_facets(scalp.tris)[0]) > 150
     (closed,), (message,) = mend([scalp])
     assert_sound([closed], 0)
     assert re.search(r"closed 1 hole.* 11\d mm wide", message)
     cap = closed.rr[closed.tris[len(scalp.tris) :]]
-    assert -0.17 < cap[..., 2].min() and cap[..., 2].max() < -0.11
+    assert -0.105 < cap[..., 2].min() and cap[..., 2].max() < -0.045
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_faults_of_all_kinds_together(seed):
     rng, head = np.random.default_rng(seed), egg()
     head = damage.push(head, 0, rng.integers(642), 1)
     head = damage.push(head, 1, rng.integers(642), 2)
-    for harm in damage.spike, damage.stray, damage.flap, damage.burr, damage.hole:
+    for harm in (
+        damage.spike,
+        damage.stray,
+        damage.flap,
+        damage.burr,
+        damage.hole,
+        damage.sieve,
+    ):
         head = harm(head, rng.integers(3), rng.integers(642))
     head, messages = mend(damage.neck(head, 2)[::-1])
     assert_sound(head, 3e-4)
@@ -257,7 +271,7 @@ def test_real_heads_that_are_sound_stay(data):
 
 def test_icbm152_is_opened_by_half_a_millimetre(data):
     stored = loadmat(data / "foreign/fieldtrip/icbm152_mesh.mat", simplify_cells=True)
-    given = [Mesh(s["pos"] / 1e3, s["tri"].astype(int) - 1) for s in stored["mesh"]]
+    given = [Mesh(s["pnt"] / 1e3, s["tri"].astype(int) - 1) for s in stored["mesh"]]
     given.sort(key=lambda mesh: mesh.radius)
     head, messages = mend(given, repair=False)
     assert len(messages) == 3

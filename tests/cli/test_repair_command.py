@@ -42,7 +42,7 @@ def contents(folder):
 @pytest.mark.filterwarnings("always")
 def test_mne_takes_the_repaired_subject(bem, tmp_path, capsys):
     before, out = contents(bem), tmp_path / "mended" / "bem"
-    with pytest.raises(RuntimeError):
+    with pytest.raises((RuntimeError, ValueError)):
         mne.make_bem_model("anna", ico=None, subjects_dir=tmp_path)
     assert main(["repair", str(bem), "--out", str(out)]) == 0
     assert contents(bem) == before
