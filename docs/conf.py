@@ -8,7 +8,7 @@ copyright = f"2026, {author}"
 release = mne_nystrom.__version__
 
 extensions = ["sphinx.ext.autodoc", "numpydoc", "sphinx_gallery.gen_gallery"]
-exclude_patterns = ["_build", "troubleshooting-*.rst"]
+exclude_patterns = ["_build", "troubleshooting-sensors.rst"]
 default_role = "literal"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False

@@ -3,7 +3,7 @@ A head from mesh files
 ======================
 
 :func:`~mne_nystrom.make_head_model` turns meshes from any tool into MNE's BEM surfaces,
-and :func:`~mne_nystrom.viz.plot_head_model` shows them, even if they are refused.
+and :func:`~mne_nystrom.viz.plot_head_model` shows them.
 """
 
 # %%
@@ -54,22 +54,5 @@ viz.plot_head_model(bem, info=info, trans=trans, src=src)
 fwd = make_forward_nystrom(info, trans, src, bem)
 print(fwd)
 assert fwd["sol"]["data"].shape == (64, 3 * len(points))
-
-# %%
-# A head that is refused
-# ----------------------
-# Now a bulge of the brain's surface pierces the skull, as after a faulty segmentation.
-# The error says where, and the slices go through that place.
-bulge = 11 * np.exp(-np.sum((ball["rr"] - [0, 0.6, 0.8]) ** 2, axis=1) / 0.05)
-pierced = egg(ball["rr"], 78) + bulge[:, None] * ball["rr"]
-mne.write_surface(folder / "brain.surf", pierced, ball["tris"], overwrite=True)
-try:
-    make_head_model(files)
-except ValueError as error:
-    print(error)
-else:
-    raise AssertionError("Crossing surfaces must be refused.")
-
-viz.plot_head_model(files)
 temporary.cleanup()
 plt.show()

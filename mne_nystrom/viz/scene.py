@@ -1,0 +1,161 @@
+"""Gather what there is to draw of a head, its sensors and its sources."""
+
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import Transform, apply_trans
+
+from ..adapter.head import Bem, Head, load_anatomy, read_head
+from ..adapter.info_trans_src import InfoLike, SourcesLike, load_info, load_src
+from ..adapter.mended_layers import is_folded, mended_layers
+from ..adapter.solution import NystromSolution, fitted_patches
+from ..adapter.source_space import active_positions
+from ..adapter.surface_input import Surfaces, gather
+from ..adapter.units import AmbiguousUnit, in_metres
+from ..anatomy.anatomy import Anatomy
+from ..meshes.mesh import Mesh
+from ..meshes.tidy import width
+from ..patches.curved import Patches
+from ..patches.head_fit import fit_head
+from ..solver.settings import RESOLUTIONS
+from ..support.arrays import Array
+from ..support.workers import Workers
+
+_HEAD_FILES = ".npz", ".geom"
+# The flat triangles that stand in for the patches of one surface, at most.
+_MAX_FACETS = 100_000
+
+
+@dataclass
+class Scene:
+    """What there is to draw, in metres in the MRI frame.
+
+    Attributes
+    ----------
+    surfaces, fitted, before : list of Mesh
+        The head's surfaces, their patches, and the originals of those that were mended.
+    anatomy : Anatomy | None
+        The tissues, for a head that names them.
+    points : dict
+        Positions, by the name of their kind.
+    remarks : list of str
+        What is wrong with the head, or was done to it.
+    """
+
+    surfaces: list[Mesh]
+    fitted: list[Mesh] = field(default_factory=list)
+    before: list[Mesh] = field(default_factory=list)
+    anatomy: Anatomy | None = None
+    points: dict[str, Array] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+
+    @cached_property
+    def size(self) -> float:
+        """The width of the head."""
+        return max(map(width, self.surfaces))
+
+    def focus(self) -> Array:
+        """Return the place that most deserves a look."""
+        for kind in "faults", "repairs":
+            if len(self.points.get(kind, ())):
+                return self.points[kind][0]
+        if self.anatomy and self.anatomy.in_layers and not self.anatomy.is_nested:
+            walls = self.anatomy.walls([len(self.anatomy.tissues) - 1])
+            if walls:  # of the tissue that was added last, which may be in pieces
+                rr = np.vstack([wall.rr for wall in walls])
+                reach = np.linalg.norm(rr - rr[0], axis=1)
+                return rr[reach < 0.15 * self.size].mean(axis=0)
+        meshes = self.anatomy.shells if self.anatomy else self.surfaces
+        return next(
+            (mesh.rr.mean(axis=0) for mesh in meshes if len(mesh.rr)), np.zeros(3)
+        )
+
+
+def head_scene(bem: Bem, unit: str | float, patches: bool, repair: bool) -> Scene:
+    """Describe a head, however broken."""
+    if isinstance(bem, NystromSolution):
+        scene = _tissues(load_anatomy(bem))
+        scene.fitted = [_facets(one) for one in fitted_patches(bem) if patches]
+        return scene
+    if isinstance(bem, str | os.PathLike) and Path(bem).suffix.lower() in _HEAD_FILES:
+        bem = read_head(bem, unit=unit)
+    if isinstance(bem, Head):
+        anatomy = load_anatomy(bem)
+        scene = _tissues(anatomy)
+    else:
+        scene = _surfaces(bem, unit, repair)
+        if "faults" in scene.points:
+            return scene
+        anatomy = Anatomy.nested(scene.surfaces, [1.0] * len(scene.surfaces))
+    if patches and not is_folded(anatomy.inner):
+        try:
+            fits = fit_head(anatomy, RESOLUTIONS["normal"].goals, Workers())
+            scene.fitted = [_facets(fit.patches) for fit in fits.values()]
+        except ValueError as error:  # this refusal sends the user here too
+            scene.remarks.append(str(error))
+    return scene
+
+
+def _tissues(anatomy: Anatomy) -> Scene:
+    return Scene([one.mesh for one in anatomy.interfaces], anatomy=anatomy)
+
+
+def _facets(patches: Patches) -> Mesh:
+    return patches.tessellate(int(np.clip(np.sqrt(_MAX_FACETS / len(patches)), 1, 8)))
+
+
+def _surfaces(surfaces: Surfaces, unit: str | float, repair: bool) -> Scene:
+    given = gather(surfaces)
+    if unit == "auto" and all(surface.from_mne for surface in given):
+        unit = "m"
+    try:
+        given, remarks = in_metres(given, unit), []
+    except AmbiguousUnit:
+        given = in_metres(given, "mm")
+        remarks = ["The unit is ambiguous; the numbers are drawn as mm."]
+    layers = mended_layers(given, repair=repair)
+    scene = Scene([layer.mesh for layer in layers], remarks=remarks)
+    scene.points["small folds"] = np.vstack([layer.surface.folds for layer in layers])
+    if faults := [(layer.mesh.name, f) for layer in layers for f in layer.faults]:
+        scene.remarks += [fault.describe(name) for name, fault in faults]
+        scene.points["faults"] = np.vstack([fault.places for _, fault in faults])
+    if changed := [layer.surface for layer in layers if layer.surface.changes]:
+        scene.before = [surface.original for surface in changed]
+        scene.remarks += [one.describe_changes(one.mesh.name) for one in changed]
+        places = [change.places for one in changed for change in one.changes]
+        scene.points["repairs"] = np.vstack(places)
+    return scene
+
+
+def sensor_points(info: InfoLike, head_to_mri: Transform) -> dict[str, Array]:
+    """Return the positions of MEG sensors and of electrodes."""
+    loaded = load_info(info)[0]
+
+    def positions(**kinds: bool) -> Array:
+        picks = mne.pick_types(loaded, ref_meg=False, exclude=(), **kinds)
+        rr = np.reshape([loaded["chs"][k]["loc"][:3] for k in picks], (-1, 3))
+        return rr[np.isfinite(rr).all(axis=1)]
+
+    coils = positions(meg=True)
+    if len(coils):
+        if loaded["dev_head_t"] is None:
+            raise ValueError('MEG sensors cannot be placed without info["dev_head_t"].')
+        coils = apply_trans(loaded["dev_head_t"], coils)
+    electrodes = positions(eeg=True, seeg=True, ecog=True, dbs=True)
+    return {
+        "MEG sensors": apply_trans(head_to_mri, coils),
+        "electrodes": apply_trans(head_to_mri, electrodes),
+    }
+
+
+def source_points(src: SourcesLike, head_to_mri: Transform) -> Array:
+    """Return the positions of the sources that are in use."""
+    spaces = load_src(src)
+    rr = active_positions(spaces)
+    in_head = spaces[0]["coord_frame"] == FIFF.FIFFV_COORD_HEAD
+    return apply_trans(head_to_mri, rr) if in_head else rr
