@@ -19,6 +19,7 @@ from ..support.workers import SERIAL, Workers
 from .bem_surfaces import assemble_shells, load_shells
 from .conductivity import warn_of_wrong_unit
 from .fitting import report_smoothing
+from .freesurfer import load_subject
 from .head_files import read_head_file, read_openmeeg_head, write_head_file
 from .surface_input import Surfaces, gather
 from .tissue_surfaces import load_solids
@@ -91,6 +92,68 @@ class Head:
         head = cls.__new__(cls)
         head._anatomy = anatomy
         return head
+
+    @classmethod
+    def from_freesurfer(
+        cls,
+        subject: str,
+        subjects_dir: str | os.PathLike[str] | None = None,
+        *,
+        bem: Bem | None = None,
+        conductivity: Conductivities | None = None,
+        ventricles: bool = True,
+    ) -> "Head":
+        """Make a head with the folded brain in its CSF from a FreeSurfer subject.
+
+        Parameters
+        ----------
+        subject : str
+            The name of the subject's folder.
+        subjects_dir : path-like | None
+            The folder that holds it. None takes ``SUBJECTS_DIR`` from the environment
+            or from MNE's configuration.
+        bem : path-like | list | ConductorModel | Head | None
+            The inner skull, outer skull and scalp, as :class:`Head` or
+            :func:`make_head_model` takes them. None reads ``inner_skull.surf``,
+            ``outer_skull.surf`` and ``outer_skin.surf`` in the subject's ``bem``.
+        conductivity : array-like of float | dict | None
+            In S/m: for ``brain``, ``csf``, ``skull`` and ``scalp`` in that order, or
+            for some of them by name. The others keep what ``bem`` carries, or else
+            get ``(0.3, 1.79, 0.006, 0.3)``.
+        ventricles : bool
+            Whether the ventricles are part of ``csf``. Otherwise they count as brain.
+
+        Returns
+        -------
+        head : Head
+            The four tissues, in the subject's MRI frame.
+
+        Raises
+        ------
+        FileNotFoundError
+            If the subject, or a file that is needed, is missing.
+        ValueError
+            If a file is damaged or does not match ``aseg.mgz``, or if ``bem`` is not
+            three plain layers. Add holes and other tissues to the result instead.
+
+        Notes
+        -----
+        The brain is the inside of ``surf/lh.pial`` and ``surf/rh.pial``, with the
+        cerebellum, brain stem and deep structures of ``mri/aseg.mgz``. Without pial
+        surfaces, the cortex comes from ``aseg.mgz`` too. Sulci narrower than about a
+        millimetre close, and the brain ends about 1 mm inside the inner skull.
+
+        The log gives the area that is kept and the thickness of the CSF, and a warning
+        tells if that is implausible. FreeSurfer need not be installed. See
+        :doc:`/freesurfer`.
+        """
+        given: Any = bem
+        stored = isinstance(bem, str | os.PathLike) and Path(bem).suffix.lower()
+        if stored in (".npz", ".geom") or hasattr(bem, "_anatomy"):
+            given = load_anatomy(given)
+        return cls._of(
+            load_subject(subject, subjects_dir, given, conductivity, ventricles)
+        )
 
     def __repr__(self) -> str:
         tissues = (f"{name} {sigma:g}" for name, sigma in self.conductivity.items())

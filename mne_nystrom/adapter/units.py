@@ -17,7 +17,7 @@ METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 _HUMAN_WIDTHS = (0.075, 0.32)
 # From a mouse's brain to a horse: a stored unit that leads beyond them is in doubt.
 _ANIMAL_WIDTHS = (0.004, 0.5)
-_CONDUCTIVITY = {1: (0.3,), 3: (0.3, 0.006, 0.3), 4: (0.3, 1.79, 0.006, 0.3)}
+CONDUCTIVITY = {1: (0.3,), 3: (0.3, 0.006, 0.3), 4: (0.3, 1.79, 0.006, 0.3)}
 
 
 class AmbiguousUnit(ValueError):
@@ -57,12 +57,12 @@ def default_conductivity(given: Sequence[InputSurface]) -> tuple[float, ...] | N
             )
     if any(surface.sigma is not None for surface in given):
         return None
-    if len(given) not in _CONDUCTIVITY:
+    if len(given) not in CONDUCTIVITY:
         raise ValueError(
             f"There is no default conductivity for {len(given)} layers. Pass "
             f"{option('conductivity')}, inner to outer."
         )
-    return _CONDUCTIVITY[len(given)]
+    return CONDUCTIVITY[len(given)]
 
 
 def _length(unit: object) -> float:

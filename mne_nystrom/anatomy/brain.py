@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -20,6 +21,7 @@ _BLUR = 0.85
 # The least CSF under the skull, and the least brain between CSF and a ventricle.
 _UNDER_SKULL, _WALL = 1.0, 1.5
 _LEAST_VENTRICLE = 100
+# A level this close to zero, with none much further around it, is a hairline.
 _FAINT = 0.2
 
 
@@ -33,15 +35,12 @@ class Brain:
         The folded surface, in one piece.
     ventricles : tuple of Mesh
         The pieces within it.
-    beyond_skull : float
-        The share of the tissue that lay outside the inner skull, and was cut off.
     """
 
     outer: Mesh
     ventricles: tuple[Mesh, ...]
-    beyond_skull: float
 
-    @property
+    @cached_property
     def mesh(self) -> Mesh:
         """All pieces as one mesh, the outer first."""
         if not self.ventricles:
@@ -80,7 +79,7 @@ def build_brain(
     """
     step = float(np.clip(_STEP * skull.radius / _ADULT, _LEAST_STEP, _STEP))
     solid = aseg.brain & ~aseg.cortex if pials else aseg.brain
-    extent = [aseg.corners(solid), *(pial.rr for pial in pials)]
+    extent = [aseg.corners(aseg.brain), *(pial.rr for pial in pials)]
     grid = Grid.around(np.vstack(extent), step, 3)
     filled = grid.resampled(solid, aseg.affine)
     # Shares add up, so that no slit remains where two structures meet within a voxel.
@@ -88,14 +87,13 @@ def build_brain(
         filled += grid.filled_by(pial)
     filled = np.minimum(filled + grid.around_points(sources), 1)
     in_skull = grid.filled_by(skull) > 0.5
-    beyond = 1 - float(filled.sum(where=in_skull) / filled.sum())
     level = _capped(grid, _decided(_level(filled)), skull, in_skull)
     found = pieces(grid.boundary(level))
     if not found:
         raise ValueError("None of the brain lies inside the inner skull.")
     outer = Mesh(found[0].rr, found[0].tris, "brain")
     inner = _ventricles(aseg, outer, sources, step) if ventricles else ()
-    return Brain(outer, inner, beyond)
+    return Brain(outer, inner)
 
 
 def _level(filled: Array) -> Array:

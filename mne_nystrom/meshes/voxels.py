@@ -30,7 +30,7 @@ class Grid:
 
     @classmethod
     def around(cls, points: Array, step: float, margin: int) -> "Grid":
-        """Cover `points` and `margin` voxels more, with centres at multiples of `step`."""
+        """Cover `points` and `margin` voxels more, centred at multiples of `step`."""
         low = np.floor(points.min(axis=0) / step) - margin
         high = np.ceil(points.max(axis=0) / step) + margin
         return cls(low * step, step, tuple(int(n) for n in high - low + 1))
@@ -42,7 +42,7 @@ class Grid:
         )
 
     def around_points(self, points: Array) -> Array:
-        """Mark the eight voxels whose centres surround each of `points`, if any do."""
+        """Mark the eight voxels around each of `points` that is within the grid."""
         low = np.floor((points - self.origin) / self.step).astype(np.int64)
         low = low[((low >= 0) & (low + 1 < self.shape)).all(axis=1)]
         marked = np.zeros(self.shape, bool)
