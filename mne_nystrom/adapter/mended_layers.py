@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..anatomy.anatomy import Anatomy
-from ..anatomy.gaps import come_within, curved_overlap, head_scale
+from ..anatomy.gaps import NARROW, come_within, curved_overlap, head_scale
 from ..anatomy.nesting import Layer, inspect_layers, widen_gaps
 from ..meshes.crossings import find_crossings
 from ..meshes.faults import Fault
@@ -17,8 +17,7 @@ from ..support.workers import SERIAL, Workers
 from .icosahedra import whole_icosahedron
 from .surface_input import InputSurface
 
-# Lengths on an adult, in metres. Meshes that stay this far apart are left alone.
-_NARROW = 0.4e-3
+# Lengths on an adult, in metres.
 # Patches follow the smooth surface through the vertices, not the flat triangles. They
 # find room where two smooth surfaces stay this far apart ...
 _CLEAR = 0.1e-3
@@ -74,9 +73,9 @@ def _too_narrow(meshes: Sequence[Mesh], folded: bool, workers: Workers) -> bool:
     """Tell whether a gap must be widened; a head that can be solved stays as it is."""
     scale, doubtful = head_scale(meshes[0]), False
     for pair in pairwise(meshes):
-        if not come_within(*pair, _NARROW * scale):
+        if not come_within(*pair, NARROW * scale):
             continue
-        overlap = curved_overlap(*pair, _NARROW * scale) / scale
+        overlap = curved_overlap(*pair, NARROW * scale) / scale
         if overlap > _OVERLAP and come_within(*pair, _TOUCHING * scale):
             return True
         doubtful |= overlap > -_CLEAR

@@ -11,6 +11,8 @@ from ..support.arrays import Array, dot, norm, unit
 
 # The radius of the innermost surface, in metres, from which on a head is an adult's.
 _ADULT = 0.065
+#: An adult's surfaces nearly touch where they are closer than this, in metres.
+NARROW = 0.4e-3
 
 
 def head_scale(innermost: Mesh) -> float:
@@ -65,6 +67,7 @@ def come_within(inner: Mesh, outer: Mesh, gap: float) -> bool:
 def narrow_places(inner: Mesh, outer: Mesh, gap: float) -> tuple[Array, float]:
     """Return points that cover where the gap is below `gap`, and the worst overlap."""
     places, depth = [_offset_crossings(inner, outer, gap)], 0.0
+    places.append(find_crossings(inner, outer).points)
     for mesh, other in (inner, outer), (outer, inner):
         gaps = clearance(mesh.rr, other, inside=mesh is inner)[0]
         places.append(mesh.rr[gaps <= gap])

@@ -71,25 +71,31 @@ def inspect_layers(
         replace(mended[index], mesh=_named(mended[index].mesh, name))
         for index, name in zip(order, _names(len(order)), strict=True)
     ]
-    layers = given = _judge(surfaces, order)
-    for _ in range(_ROUNDS * repair):
+    layers = _judge(surfaces, order)
+    return _parted(layers) if repair else layers
+
+
+def _parted(given: list[Layer]) -> list[Layer]:
+    """Part layers that cross, or return them as they are if that leaves any fault."""
+    layers = given
+    for rounds_left in range(_ROUNDS, -1, -1):
         faults = [fault for layer in layers for fault in layer.faults]
         if not faults:
             return layers
-        if any(layer.surface.faults for layer in layers):
+        crossings_only = not any(layer.surface.faults for layer in layers)
+        if not (rounds_left and crossings_only and all(f.curable for f in faults)):
             break
-        if not all(fault.curable for fault in faults):
-            break
-        parted = part_crossings([layer.mesh for layer in layers])
-        layers = _moved(given, parted, "where surfaces crossed", repair)
-    return given if any(layer.faults for layer in layers) else layers
+        meshes = part_crossings([layer.mesh for layer in layers])
+        # Smoothing can make surfaces cross again, so at last harmless folds stay.
+        layers = _moved(given, meshes, "where surfaces crossed", unfold=rounds_left > 1)
+    return given
 
 
 def widen_gaps(layers: Sequence[Layer], *, keep_innermost: bool) -> list[Layer]:
     """Part sound layers a little where they nearly touch, unless that makes a fault."""
     meshes = [layer.mesh for layer in layers]
     opened = open_narrows(meshes, keep_innermost=keep_innermost)
-    result = _moved(layers, opened, "where surfaces nearly touched", repair=False)
+    result = _moved(layers, opened, "where surfaces nearly touched", unfold=False)
     return list(layers) if any(layer.faults for layer in result) else result
 
 
@@ -112,7 +118,7 @@ def _judge(surfaces: Sequence[Mended], order: Sequence[int]) -> list[Layer]:
 
 
 def _moved(
-    layers: Sequence[Layer], meshes: Sequence[Mesh], where: str, repair: bool
+    layers: Sequence[Layer], meshes: Sequence[Mesh], where: str, *, unfold: bool
 ) -> list[Layer]:
     """Give layers the vertices of `meshes`, record that, and check them again."""
     surfaces = []
@@ -125,7 +131,9 @@ def _moved(
             ways = " and ".join(way for way, x in reaches.items() if x > distance / 10)
             action = f"moved it {ways} by up to {millimetres(distance)} {where}"
             changes = [*surface.changes, Change(action, places)]
-            surface = check_folds(replace(surface, mesh=mesh, changes=changes), repair)
+            new = (mesh.rr != layer.mesh.rr).any(axis=1) if unfold else None
+            surface = replace(surface, mesh=mesh, changes=changes)
+            surface = check_folds(surface, unfold, new)
         surfaces.append(surface)
     return _judge(surfaces, [layer.index for layer in layers])
 

@@ -15,17 +15,18 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..linalg.one_sided import least_energy
+from ..meshes.crossings import find_crossings
 from ..meshes.fairing import neighbours, usual_edge
 from ..meshes.mesh import Mesh
 from ..meshes.smooth import SmoothSurface
 from ..support.arrays import Array, dot, norm, unit
-from .gaps import clearance, head_scale, narrow_places, usual_gap
+from .gaps import NARROW, clearance, head_scale, narrow_places, usual_gap
 
 # Lengths on an adult, in metres.
 _GAP = 1.5e-3  # what is left between two surfaces, unless their usual gap is less
 _BLEMISH_GAP = 1e-3  # what two that nearly touch can reach together
 _REACH = 0.02  # how far from a fault vertices may move
-_PROBE_SPACING = 2e-3  # at which the gap is measured
+_PROBE_SPACING = 2.5e-3  # at which the gap is measured
 _NEGLIGIBLE = 1e-5
 _BLEMISH_MOVE = 0.499e-3  # still under half a millimetre in single precision
 # A layer that is squeezed to less than this part of the gap needs more room.
@@ -39,16 +40,20 @@ _ROUNDS = 8
 
 
 def part_crossings(meshes: Sequence[Mesh]) -> list[Mesh]:
-    """Move surfaces, inner to outer, so that none crosses the next.
+    """Move surfaces, inner to outer, so that those that cross no longer do.
 
     The outer skull gives way first, then the layers within it, and the scalp only
     where there is no other room. The innermost holds the sources, and never moves.
     """
-    n = len(meshes)
-    found = [narrow_places(*pair, 0.0) for pair in pairwise(meshes)]
+    n, scale = len(meshes), head_scale(meshes[0])
+    pairs = [pair for pair in pairwise(meshes) if len(find_crossings(*pair).pairs)]
+    found = [narrow_places(*pair, 0.0) for pair in pairs]
     places, depth = np.vstack([p for p, _ in found]), max(d for _, d in found)
-    reach = max(_REACH * head_scale(meshes[0]), 3 * depth)
-    job = _Parting(meshes, places, reach, _GAP * head_scale(meshes[0]))
+    reach = max(_REACH * scale, 3 * depth)
+    # Beside a crossing, a place where the surfaces only just miss is part of the fault.
+    misses = np.vstack([narrow_places(*pair, NARROW * scale)[0] for pair in pairs])
+    places = np.vstack([places, misses[KDTree(places).query(misses)[0] < reach / 2]])
+    job = _Parting(meshes, places, reach, _GAP * scale)
     free, result = [np.zeros(len(mesh.rr), bool) for mesh in meshes], list(meshes)
     for group in range(1, n - 1)[-1:], range(1, n - 2), [n - 1]:
         if len(group) and len(places):
@@ -98,7 +103,7 @@ def _probes(mesh: Mesh, near: Array, spacing: float) -> sparse.csr_array:
     triangles = np.flatnonzero(near[mesh.tris].any(axis=1))
     corners = mesh.rr[mesh.tris[triangles]]
     longest = norm(corners - np.roll(corners, 1, axis=1)).max(axis=1)
-    steps = np.clip(np.round(longest / spacing), 1, 12).astype(int)
+    steps = np.clip(np.round(longest / spacing), 1, 8).astype(int)
     blocks = [sparse.csr_array((0, len(mesh.rr)))]
     for n in np.unique(steps):
         i, j = np.triu_indices(n + 1)
@@ -226,18 +231,26 @@ class _Parting:
 
         The places are those at which a layer is squeezed too thin.
         """
-        rows, lacking, tight = [], [], []
+        rows, wanted, gaps, tight = [], [], [], []
         for gauge in self._gauges:
             own, other = gauge.own, gauge.other
             points = gauge.probes @ meshes[own].rr
-            gaps, foot = clearance(points, meshes[other], inside=own < other)
+            gap, foot = clearance(points, meshes[other], inside=own < other)
             blocks = [sparse.csr_array((len(points), len(m.rr))) for m in meshes]
             blocks[own] = gauge.probes
             blocks[other] = -_weights(meshes[other], foot.triangle, foot.shares)
-            growth = (own - other) * sparse.hstack(blocks)
-            for part, weight in _LEVELS:
-                rows.append(weight * growth)
-                lacking.append(weight * (part * (gauge.wanted + gauge.sag) - gaps))
-            tight.append(points[gaps <= _SQUEEZE * gauge.wanted])
+            rows.append((own - other) * sparse.hstack(blocks))
+            wanted.append(gauge.wanted + gauge.sag)
+            gaps.append(gap)
+            tight.append(points[gap <= _SQUEEZE * gauge.wanted])
+        growth = sparse.csr_array(sparse.vstack(rows))
+        goal, found = np.concatenate(wanted), np.concatenate(gaps)
+        # No step is much longer than the worst lack, so wider gaps need no row.
+        slack = max(1.2 * (goal - found).max(initial=0), goal.max(initial=0))
+        rows, lacking = [], []
+        for part, weight in _LEVELS:
+            matters = np.flatnonzero(found <= part * goal + slack)
+            rows.append(weight * growth[matters])
+            lacking.append(weight * (part * goal - found)[matters])
         matrix = sparse.csr_array(sparse.vstack(rows))
         return matrix, np.concatenate(lacking), np.vstack(tight)

@@ -11,7 +11,7 @@ from .folds import find_folds
 from .holes import filled, find_rims, hole_area, hole_width
 from .mesh import Mesh
 from .sheets import main_sheet, piece_areas, without_pinches
-from .tidy import compact, tidy
+from .tidy import RESOLUTION, compact, tidy
 from .topology import Sides, label_groups, misoriented, one_of_each
 
 # A blemish is two edges wide, with some room for the unevenness of a lost fan.
@@ -84,14 +84,19 @@ def mend(given: Mesh, repair: bool = False, whole: Array | None = None) -> Mende
     if whole is not None:
         mesh = _restored(given, whole) or mesh
     result = Mended(mesh, original, tidied, changes, solid=True)
-    if repair and changes:  # folds of our own making do not pass as harmless
-        new = original.closest(mesh.rr).distance > 1e-6 * mesh.radius
-        result = _untangle(result, new)
-    return check_folds(result, repair)
+    new = None
+    if repair and changes:
+        new = original.closest(mesh.rr).distance > RESOLUTION * mesh.radius
+    return check_folds(result, repair, new)
 
 
-def check_folds(surface: Mended, repair: bool) -> Mended:
-    """Look for self-intersections, and with `repair` remove those that do harm."""
+def check_folds(surface: Mended, repair: bool, new: Array | None = None) -> Mended:
+    """Look for self-intersections, and with `repair` remove those that do harm.
+
+    Those at vertices marked as `new` are of our own making, and go however small.
+    """
+    if new is not None:
+        surface = _untangle(surface, new)
     folds, faults = find_folds(surface.mesh)
     if faults and repair:
         surface = _untangle(surface)

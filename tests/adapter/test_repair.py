@@ -113,6 +113,14 @@ def test_layers_make_room_in_turn(radii, through, moved):
     assert len(messages) == sum(moved)
 
 
+def test_a_narrow_place_far_from_the_crossing_is_no_part_of_it():
+    rr, tris = shapes.ball(1280)
+    head = [Mesh(rr * 0.08 + [0.0047, 0, 0], tris), Mesh(rr * 0.085, tris)]
+    broken = damage.push(head, 0, rr[:, 2].argmax(), 1)
+    moved = moves(broken, mend(broken)[0])[1]
+    assert moved.max() > 3e-3 and not moved[rr[:, 2] < 0.8].any()
+
+
 def test_a_mouse_is_mended_as_a_human_is():
     broken = damage.push(egg(), 0, 7, 1)
     small = [Mesh(mesh.rr / 16, mesh.tris) for mesh in broken]
