@@ -56,6 +56,7 @@ class Cluster:
                 yield from self._drain()
                 for future in done:
                     yield from _failures(future, pending.pop(future))
+                    future.release()  # or Dask would make a lost result again
                     distributed.Event(future.key, self._client).clear()
         except (CancelledError, OSError) as error:
             raise OSError(

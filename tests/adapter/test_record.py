@@ -42,6 +42,14 @@ def test_it_survives_mnes_files(ball_job, inputs, tmp_path, name):
     assert record.release == __version__ and record.conductivity["œil"] == 1.5
 
 
+def test_a_forward_records_its_call(ball_job):
+    record = record_of(make_forward_nystrom(**ball_job, meg=False, mindist=5))
+    assert record.conductivity == dict(brain=0.3, skull=0.006, scalp=0.3)
+    assert (record.settings["n_patches"], record.settings["order"]) == (80, 3)
+    assert (record.options["meg"], record.options["mindist"]) == (False, 5)
+    assert record.options["source_tissues"] == ["brain"]
+
+
 @pytest.mark.parametrize("invert", [False, True])
 def test_inputs_that_were_saved_and_read_are_the_same(inputs, tmp_path, invert):
     trans = inputs["trans"]
