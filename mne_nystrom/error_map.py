@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -10,9 +10,13 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 from mne.utils import warn
 
+from .adapter.channel_frames import in_usual_frames
+from .adapter.channel_picks import compensation_grades
+from .adapter.channels import has_position, is_coil
 from .adapter.head import Bem
-from .adapter.info_trans_src import load_info
+from .adapter.info_trans_src import ForwardLike, InfoLike, load_info, load_trans
 from .adapter.log import verbose
+from .adapter.pending_head import pending_head
 from .adapter.record import record_of
 from .adapter.runtime import make_workers
 from .adapter.sensor_array import SensorArray, make_sensor_array
@@ -24,18 +28,21 @@ from .solver.settings import REFERENCE, make_settings
 from .support.arrays import Array
 from .support.wording import list_names
 
+Estimate: TypeAlias = (
+    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+)
 _ESTIMATES = dict(surface=mne.SourceEstimate, mixed=mne.MixedSourceEstimate)
 
 
 @verbose
 def estimate_forward_error(
-    fwd: Any,
-    info: Any,
+    fwd: ForwardLike,
+    info: InfoLike,
     bem: Bem,
     *,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
-) -> dict[str, Any]:
+) -> dict[str, Estimate]:
     """Map the numerical error of a forward solution over its sources.
 
     The lead field is computed again on the same head, more finely than at
@@ -70,19 +77,26 @@ def estimate_forward_error(
         fwd = mne.read_forward_solution(fwd, verbose="warning")
     if not isinstance(fwd, mne.Forward):
         raise TypeError(f"fwd must be an mne.Forward, got {type(fwd).__name__}.")
-    pending = PendingSolution(bem, workers=workers)
+    pending = pending_head(bem, workers=workers)
     head = _as_recorded(pending.anatomy, fwd)
-    names = fwd["sol"]["row_names"]
-    info = _matching_info(fwd, load_info(info)[0])
+    info = load_info(info)[0]
+    picks = _matching_channels(fwd, info)
+    names = [info["ch_names"][k] for k in picks]
+    row_in_fwd = {name: row for row, name in enumerate(fwd["sol"]["row_names"])}
+    given = fwd["sol"]["data"][[row_in_fwd[name] for name in names]]
     # Without compensation data the references play no part, and KIT's can't be used.
-    setup = _setup(fwd, info, head, ignore_ref=not info["comps"])
+    compensated = bool(info["comps"] and compensation_grades(info, picks))
+    setup = _setup(fwd, info, picks, head, ignore_ref=not compensated)
     in_head = fwd["coord_frame"] == FIFF.FIFFV_COORD_HEAD
-    to_mri = setup.head_to_mri if in_head else np.eye(4)
+    to_mri = setup.head_to_mri @ (np.eye(4) if in_head else fwd["mri_head_t"]["trans"])
     positions = apply_trans(to_mri, fwd["source_rr"])
     tissues = _source_tissues(head, positions, fwd)
-    settings = replace(make_settings(len(head.shells)), **REFERENCE._asdict())
-    pending.change(head, settings)
-    pending = PendingSolution(pending.solve(workers))
+    if isinstance(pending, PendingSolution):
+        settings = replace(make_settings(len(head.shells)), **REFERENCE._asdict())
+        pending.change(head, settings)
+        pending = PendingSolution(pending.solve(workers))
+    else:
+        pending.anatomy = head
     row_of = {name: row for row, name in enumerate(setup.names)}
     order = [row_of[name] for name in names]
 
@@ -92,10 +106,10 @@ def estimate_forward_error(
         return _orient(gain[order], fwd), sound
 
     finer, sound = recompute(setup)
-    if info["comps"] and info.compensation_grade:
+    if compensated:
         # A Forward does not record whether ignore_ref left its compensation out.
-        bare = recompute(_setup(fwd, info, head, ignore_ref=True))[0]
-        misses = [np.abs(fwd["sol"]["data"] - g).sum(axis=0) for g in (bare, finer)]
+        bare = recompute(_setup(fwd, info, picks, head, ignore_ref=True))[0]
+        misses = [np.abs(given - g).sum(axis=0) for g in (bare, finer)]
         if np.mean(misses[0] < misses[1]) > 0.5:
             finer = bare
             warn(
@@ -113,7 +127,7 @@ def estimate_forward_error(
     for kind in dict.fromkeys(kinds.tolist()):
         rows = np.flatnonzero(kinds == kind)
         values = compare_gains(
-            fwd["sol"]["data"][rows],
+            given[rows],
             finer[rows],
             average_reference=kind not in ("mag", "grad") and len(rows) > 1,
             n_orient=finer.shape[1] // len(positions),
@@ -156,43 +170,49 @@ def _as_recorded(head: Anatomy, fwd: mne.Forward) -> Anatomy:
     return head.with_conductivity(values)
 
 
-def _matching_info(fwd: mne.Forward, info: mne.Info) -> mne.Info:
-    """Reduce `info` to the Forward's channels, which must not have moved."""
+def _matching_channels(fwd: mne.Forward, info: mne.Info) -> Array:
+    """Pick the Forward's channels, which must not have moved, but no unplaced bads."""
     names = fwd["sol"]["row_names"]
     remedy = "Pass the info that the Forward was made from."
     if missing := [name for name in names if name not in info["ch_names"]]:
         raise ValueError(f"info lacks the channel(s) {list_names(missing)}. {remedy}")
-    references = mne.pick_types(info, ref_meg=True, exclude=[])
-    picks = np.union1d(mne.pick_channels(info["ch_names"], names), references)
-    info = mne.pick_info(info, picks, verbose="warning")
-    given = {ch["ch_name"]: ch for ch in info["chs"]}
+    picks = np.flatnonzero(
+        [
+            ch["ch_name"] in names
+            and (has_position(ch) or ch["ch_name"] not in fwd["info"]["bads"])
+            for ch in info["chs"]
+        ]
+    )
+    # Our Forwards hold channels in the usual frames, and MNE's as they were declared.
+    usual = in_usual_frames(info, picks, load_trans(fwd["mri_head_t"])[0])
+    held = {ch["ch_name"]: ch for ch in fwd["info"]["chs"]}
     moved = [
-        ch["ch_name"]
-        for ch in fwd["info"]["chs"]
-        if ch["ch_name"] in given
-        and (
-            ch["coil_type"] != given[ch["ch_name"]]["coil_type"]
-            or not np.allclose(
-                ch["loc"][:3], given[ch["ch_name"]]["loc"][:3], atol=1e-6
-            )
-        )
+        name
+        for k in picks
+        if (name := info["ch_names"][k]) in held
+        and not any(_is_same(held[name], each["chs"][k]) for each in (info, usual))
     ]
     if moved:
         raise ValueError(
             f"The position, coil or compensation of {list_names(moved)} differs "
             f"between info and the Forward. {remedy}"
         )
-    poses = info["dev_head_t"], fwd["info"]["dev_head_t"]
-    if len(mne.pick_types(info, meg=True, exclude=[])) and all(poses):
+    poses = usual["dev_head_t"], fwd["info"]["dev_head_t"]
+    if any(is_coil(info["chs"][k]) for k in picks) and all(poses):
         if not np.allclose(poses[0]["trans"], poses[1]["trans"], atol=1e-6):
             raise ValueError(
                 f"dev_head_t differs between info and the Forward. {remedy}"
             )
-    return info
+    return picks
+
+
+def _is_same(a: dict, b: dict) -> bool:
+    close = np.allclose(a["loc"][:3], b["loc"][:3], atol=1e-6)
+    return close and a["coil_type"] == b["coil_type"]
 
 
 def _setup(
-    fwd: mne.Forward, info: mne.Info, head: Anatomy, ignore_ref: bool
+    fwd: mne.Forward, info: mne.Info, picks: Array, head: Anatomy, ignore_ref: bool
 ) -> SensorArray:
     return make_sensor_array(
         info,
@@ -202,6 +222,7 @@ def _setup(
         ieeg=True,
         ignore_ref=ignore_ref,
         on_inside="ignore",
+        among=picks,
     )
 
 
@@ -214,7 +235,7 @@ def _orient(gain: Array, fwd: mne.Forward) -> Array:
     )
 
 
-def _as_estimate(values: Array, src: mne.SourceSpaces) -> Any:
+def _as_estimate(values: Array, src: mne.SourceSpaces) -> Estimate:
     return _ESTIMATES.get(src.kind, mne.VolSourceEstimate)(
         values[:, None],
         [space["vertno"].copy() for space in src],

@@ -14,6 +14,7 @@ from ..solver.system import SolvedHead, factor_head
 from ..support.arrays import Array, norm
 from ..support.wording import option
 from ..support.workers import Workers
+from .sphere_field import SphereField
 
 # This roughness leaves a median error of about 3e-3.
 _POOR_FIT = 0.011
@@ -34,7 +35,9 @@ def fit_and_factor(
     return factor_head(anatomy, patches, settings, workers)
 
 
-def warn_if_shallow(field: LeadField, positions: Array, what: str) -> None:
+def warn_if_shallow(
+    field: LeadField | SphereField, positions: Array, what: str
+) -> None:
     """Warn of dipoles that the solution's coupling does not serve."""
     if count := field.too_shallow(positions):
         warn(

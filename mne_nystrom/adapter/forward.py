@@ -1,7 +1,6 @@
 """The drop-in replacement for ``mne.make_forward_solution``."""
 
 from numbers import Real
-from typing import Any
 
 import mne
 import numpy as np
@@ -12,27 +11,37 @@ from scipy.spatial import KDTree
 
 from ..solver.settings import check_choice
 from ..support.arrays import Array
+from ..support.errors import InputError
 from ..support.memory import format_bytes, free_memory
 from ..support.wording import list_names
 from ..support.workers import Workers
 from .channels import Contacts
 from .fitting import warn_if_shallow
 from .head import Bem
-from .info_trans_src import load_info, load_src, load_trans
+from .info_trans_src import (
+    InfoLike,
+    SourcesLike,
+    TransLike,
+    load_info,
+    load_src,
+    load_trans,
+)
 from .log import verbose
+from .pending_head import pending_head
 from .record import record_for, store_record
 from .runtime import make_workers
 from .sensor_array import SensorArray, make_sensor_array
-from .solution import NORMAL, PendingSolution
+from .solution import NORMAL
+from .source_checks import check_subjects
 from .source_space import active_positions, keep_sources, prune_sources
 from .tissues import Conductivities, TissueNames
 
 
 @verbose
 def make_forward_nystrom(
-    info: Any,
-    trans: Any,
-    src: Any,
+    info: InfoLike,
+    trans: TransLike,
+    src: SourcesLike,
     bem: Bem,
     meg: bool = True,
     eeg: bool = True,
@@ -65,6 +74,7 @@ def make_forward_nystrom(
         A ``-bem.fif`` or ``-bem-sol.fif`` file, MNE's surfaces, a ``ConductorModel``
         with surfaces (its own solution is ignored), a :class:`Head` or its file, or
         the result of :func:`make_nystrom_solution`, which saves most of the time.
+        The result of :func:`mne.make_sphere_model` gives the exact solutions.
     meg : bool
         Whether MEG channels get rows.
     eeg : bool
@@ -104,14 +114,18 @@ def make_forward_nystrom(
     Potentials are relative to their mean over the outermost surface, except for EEG
     channels that carry the position of a reference electrode. An intracranial row is
     always the potential at one contact, also for a bipolar channel.
+
+    A bipolar EEG channel's row is its anode's less its cathode's, with a warning if
+    the cathode cannot be found. A bad channel without a position gets a row of zeros.
     """
     workers = make_workers(n_jobs)
     check_choice("on_inside", on_inside, ("raise", "warn", "ignore"))
     if not isinstance(mindist, Real) or not np.isfinite(float(mindist)):
         raise ValueError(f"mindist must be a finite number of mm, got {mindist!r}.")
-    pending = PendingSolution(bem, conductivity, workers, resolution=resolution)
+    pending = pending_head(bem, conductivity, workers, resolution=resolution)
     wanted = pending.source_tissues(source_tissues)
     src = load_src(src)
+    check_subjects(src, bem)
     sensors = make_sensor_array(
         info,
         trans,
@@ -150,7 +164,7 @@ def make_forward_nystrom(
         keep_sources(src, sound)
         gain = gain[:, np.repeat(sound, 3)]
     warn_if_shallow(field, positions[sound], "source")
-    fwd = _as_forward(gain, sensors, workers)
+    fwd = _as_forward(sensors.all_rows(gain), sensors, workers)
     store_record(fwd, record)
     return fwd
 
@@ -172,7 +186,7 @@ def _report_unsound(sound: Array, names: set[str]) -> None:
         "n_patches in make_nystrom_solution."
     )
     if not sound.any():
-        raise ValueError(f"No sources are left. {message}")
+        raise InputError(f"No sources are left. {message}")
     warn(message)
 
 
@@ -206,7 +220,7 @@ def _as_forward(gain: Array, sensors: SensorArray, workers: Workers) -> mne.Forw
             data=gain,
             nrow=n_channels,
             ncol=n_columns,
-            row_names=sensors.names,
+            row_names=sensors.row_names,
             col_names=[],
         ),
         source_ori=FIFF.FIFFV_MNE_FREE_ORI,

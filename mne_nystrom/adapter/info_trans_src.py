@@ -22,10 +22,11 @@ SourcesLike: TypeAlias = mne.SourceSpaces | FilePath
 CovarianceLike: TypeAlias = mne.Covariance | FilePath
 ForwardLike: TypeAlias = mne.Forward | FilePath
 
+_Path = TypeVar("_Path")
 _Read = TypeVar("_Read")
 
 
-def read_as(role: str, path: Path, reader: Callable[[Path], _Read]) -> _Read:
+def read_as(role: str, path: _Path, reader: Callable[[_Path], _Read]) -> _Read:
     """Name the file, which MNE's errors about a damaged or mistaken one often omit."""
     try:
         return reader(path)

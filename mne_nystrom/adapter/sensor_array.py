@@ -8,15 +8,20 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
-from mne.utils import logger, warn
 
 from ..anatomy.anatomy import Anatomy
+from ..meshes.smooth import SmoothSurface
 from ..support.arrays import Array
+from ..support.errors import InputError
 from ..support.wording import option
-from . import sensor_checks
-from .channels import Channels, Contacts, Eeg, Meg, eeg_points, pick_contacts
-from .info_trans_src import load_info, load_trans
-from .mne_private import prepare_for_forward
+from . import coil_checks, sensor_checks
+from .bipolar import place_cathodes
+from .channel_frames import in_usual_frames
+from .channel_picks import Picks, pick_channels, placed_picks
+from .channels import Channels, Contacts, Eeg, Meg, eeg_points
+from .info_trans_src import InfoLike, TransLike, load_info, load_trans
+from .mne_private import prep_meg_channels, prepare_for_forward
+from .sphere_anatomy import SphereAnatomy
 from .tissues import check_not_in_air
 
 
@@ -29,22 +34,34 @@ class SensorArray:
     channels : list
         The kinds of channel, in the order of a Forward's rows.
     head_to_mri : array, shape (4, 4)
-        From the Forward's frame to that of the surfaces and `channels`.
+        From the Forward's frame to that of the surfaces and `channels`. A sphere model
+        is in the Forward's own.
     fields : dict
         A Forward's entries as MNE has prepared them, its sources not yet pruned.
+    row_names : list of str
+        A Forward's rows: the `names`, and bad channels that have no position.
     """
 
     channels: list[Channels]
     head_to_mri: Array
     fields: dict[str, Any]
+    row_names: list[str]
 
     @property
     def names(self) -> list[str]:
-        """The channel of each row."""
+        """The channel of each row of the lead field."""
         return [name for kind in self.channels for name in kind.names]
 
+    def all_rows(self, gain: Array) -> Array:
+        """Take a gain from the `names` to the `row_names`, with rows of zeros."""
+        if len(gain) == len(self.row_names):
+            return gain
+        full = np.zeros_like(gain, shape=(len(self.row_names), gain.shape[1]))
+        full[np.isin(self.row_names, self.names)] = gain
+        return full
 
-def _check_flag(name: str, value: Any) -> bool:
+
+def _check_flag(name: str, value: object) -> bool:
     # MNE takes meg="mag", and then labels all MEG rows with the magnetometers' info.
     if not isinstance(value, Integral | np.bool_):
         raise TypeError(
@@ -54,67 +71,52 @@ def _check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def _check_meg(info: mne.Info, coils: Array, ignore_ref: bool) -> None:
-    """Check the `coils`, and the reference sensors that their compensation needs."""
-    if not ignore_ref and (grade := info.compensation_grade):
-        references = mne.pick_types(info, meg=False, ref_meg=True, exclude=[])
-        if not references.size:
-            warn(
-                f"The MEG data have compensation grade {grade}, but info has no "
-                "reference channels, so the lead field is uncompensated. Keep those "
-                f"channels, or pass {option('ignore_ref', True)} to accept that."
-            )
-        coils = np.r_[coils, references]
-    sensor_checks.require_coil_positions(info, coils)
+def _is_layerless(head: Anatomy) -> bool:
+    return isinstance(head, SphereAnatomy) and not head.radii
 
 
-def _wanted_channels(
-    info: mne.Info, meg: bool, eeg: bool, ieeg: bool, ignore_ref: bool, n_layers: int
-) -> tuple[Array, Array]:
-    """Check the channels, and return the indices of the electrodes and the contacts."""
-    none = np.zeros(0, int)
-    coils = mne.pick_types(info, meg=True, ref_meg=False, exclude=[]) if meg else none
-    electrodes = (
-        mne.pick_types(info, eeg=True, ref_meg=False, exclude=[]) if eeg else none
-    )
-    contacts = pick_contacts(info) if ieeg else none
-    if not (coils.size or electrodes.size or contacts.size):
-        hint = f" Its intracranial ones need {option('ieeg', True)}."
-        hint *= bool(pick_contacts(info).size)
-        raise RuntimeError(
-            f"No MEG or EEG channels found in info for meg={meg}, eeg={eeg}.{hint}"
+def _check_layers(head: Anatomy, picks: Picks) -> None:
+    if _is_layerless(head) and (picks.electrodes.size or picks.contacts.size):
+        flag = "eeg" if picks.electrodes.size else "ieeg"
+        raise InputError(
+            "A sphere model without layers serves MEG alone. Give it a head_radius, "
+            f"or pass {option(flag, False)}."
         )
-    if electrodes.size and n_layers == 1:
-        raise RuntimeError(
+    if picks.electrodes.size and len(head.shells) == 1:
+        raise InputError(
             "EEG cannot be computed on a homogeneous (1-layer) head. Use one with "
             f"skull and scalp, or pass {option('eeg', False)}."
         )
-    if not ieeg and (count := pick_contacts(info).size):
-        logger.info(
-            f"{count} intracranial channel(s) get no rows without "
-            + option("ieeg", True)
-        )
-    if coils.size:
-        _check_meg(info, coils, ignore_ref)
-    sensor_checks.require_positions(info, electrodes, "EEG")
-    sensor_checks.require_positions(info, contacts, "intracranial")
-    sensor_checks.report_bipolar_eeg(info, electrodes)
-    sensor_checks.report_contact_references(info, contacts)
-    return electrodes, contacts
 
 
-def _disguise_contacts(info: mne.Info, electrodes: Array, contacts: Array) -> mne.Info:
-    """Return a copy with the contacts last, and as EEG so that MNE keeps them."""
-    coils = mne.pick_types(info, meg=True, ref_meg=True, exclude=[])
-    info = mne.pick_info(info, np.r_[np.union1d(coils, electrodes), contacts])
-    for ch in info["chs"][-len(contacts) :]:
+def _usual_channels(
+    info: mne.Info, picks: Picks, placed: Picks, mri_head_t: mne.Transform
+) -> mne.Info:
+    """Return a checked copy in which each channel means what MNE takes it to mean."""
+    info = in_usual_frames(info, np.r_[picks.rows, picks.references], mri_head_t)
+    coil_checks.check_axes(info, np.r_[placed.coils, placed.references])
+    place_cathodes(info, placed.electrodes)
+    sensor_checks.report_contact_references(info, placed.contacts)
+    for k in np.setdiff1d(np.r_[picks.electrodes, picks.contacts], placed.rows):
+        info["chs"][k]["loc"] = np.zeros(12)  # MNE refuses NaN
+    return info
+
+
+def _for_mne(info: mne.Info, picks: Picks, among: Array) -> mne.Info:
+    """Reduce `info`, with the contacts last, and as EEG so that MNE keeps them."""
+    if len(among) == len(info["chs"]) and not picks.contacts.size:
+        return info
+    coils = np.intersect1d(mne.pick_types(info, meg=True, exclude=[]), among)
+    others = np.union1d(np.r_[coils, picks.references], picks.electrodes)
+    info = mne.pick_info(info, np.r_[others, picks.contacts].astype(int))
+    for ch in info["chs"][len(others) :]:
         ch.update(kind=FIFF.FIFFV_EEG_CH, coil_type=FIFF.FIFFV_COIL_EEG)
     return info
 
 
 def make_sensor_array(
-    info: Any,
-    trans: Any,
+    info: InfoLike,
+    trans: TransLike,
     src: mne.SourceSpaces | None,
     head: Anatomy,
     *,
@@ -123,8 +125,13 @@ def make_sensor_array(
     ieeg: bool = False,
     ignore_ref: bool = False,
     on_inside: str = "raise",
+    accuracy: str = "accurate",
+    among: Array | None = None,
 ) -> SensorArray:
-    """Prepare the channels, and a head-frame copy of `src`, if there is one."""
+    """Prepare the channels, and a head-frame copy of `src`, if there is one.
+
+    Only the channels `among` get rows, though others may show where a cathode is.
+    """
     if src is None:
         # Older releases of MNE prepare no sensors without a source.
         src = mne.setup_volume_source_space(
@@ -133,47 +140,64 @@ def make_sensor_array(
     flags = dict(meg=meg, eeg=eeg, ieeg=ieeg, ignore_ref=ignore_ref)
     meg, eeg, ieeg, ignore_ref = (_check_flag(*flag) for flag in flags.items())
     mri_head_t, trans_origin = load_trans(trans)
-    head_to_mri = np.linalg.inv(mri_head_t["trans"])
+    is_sphere = isinstance(head, SphereAnatomy)
+    head_to_mri = np.eye(4) if is_sphere else np.linalg.inv(mri_head_t["trans"])
+    registered = is_sphere or trans is not None
     info, info_origin = load_info(info)
-    electrodes, contacts = _wanted_channels(
-        info, meg, eeg, ieeg, ignore_ref, len(head.shells)
-    )
+    among = np.arange(len(info["chs"])) if among is None else among
+    picks = pick_channels(info, among, meg, eeg, ieeg, ignore_ref)
+    _check_layers(head, picks)
+    placed = placed_picks(info, picks)
+    info = _usual_channels(info, picks, placed, mri_head_t)
+    reduced = _for_mne(info, picks, among)
     sensors, _, picked, fields, _ = prepare_for_forward(
         src,
         mri_head_t,
-        _disguise_contacts(info, electrodes, contacts) if contacts.size else info,
+        reduced,
         None,
         0.0,
         None,
         trans=trans_origin,
         info_extra=info_origin,
         meg=meg,
-        eeg=eeg or bool(contacts.size),
+        eeg=eeg or bool(picks.contacts.size),
         ignore_ref=ignore_ref,
         allow_bem_none=True,
         verbose="warning",
     )
+    for ch, k in zip(picked["chs"][::-1], picks.contacts[::-1], strict=False):
+        ch.update(kind=info["chs"][k]["kind"], coil_type=info["chs"][k]["coil_type"])
+
+    def names(indices: Array) -> list[str]:
+        return [info["ch_names"][k] for k in indices]
+
     scalp = head.skin
     channels: list[Channels] = []
-    if "meg" in sensors:
-        coils = Meg.from_mne(sensors["meg"], head_to_mri)
-        sensor_checks.check_coils(scalp, coils.centres, on_inside)
-        if trans is None and not electrodes.size:
+    if placed.coils.size:
+        prepared = sensors["meg"]
+        if accuracy != "accurate":
+            prepared = prep_meg_channels(
+                reduced, accuracy=accuracy, ignore_ref=ignore_ref, verbose="warning"
+            )
+        coils = Meg.from_mne(prepared, head_to_mri, set(names(placed.coils)))
+        if not _is_layerless(head):
+            coil_checks.check_outside(scalp, coils, on_inside)
+        distances = scalp.closest(coils.centres).distance
+        coil_checks.check_layout(coils, distances, head.inner.rr.mean(axis=0))
+        if not registered and not placed.electrodes.size:
             sensor_checks.check_head_shape(head.shells, info)
         channels.append(coils)
-    if n := len(electrodes):
-        labels, points, mixing = eeg_points(sensors["eeg"]["defs"][:n])
+    if n := len(placed.electrodes):
+        labels, points, mixing = eeg_points([info["chs"][k] for k in placed.electrodes])
         points = apply_trans(head_to_mri, points)
-        points = sensor_checks.onto_scalp(scalp, labels, points, n, trans is not None)
+        sensor_checks.check_electrodes(scalp, labels, points, n, registered, is_sphere)
+        if not is_sphere:
+            points = SmoothSurface.through(scalp).meet(points)
         channels.append(Eeg(labels[:n], points, mixing))
-    if contacts.size:
-        chs = picked["chs"][-len(contacts) :]
-        for ch, k in zip(chs, contacts, strict=True):
-            own = info["chs"][k]
-            ch.update(kind=own["kind"], coil_type=own["coil_type"])
-        names = [ch["ch_name"] for ch in chs]
-        points = apply_trans(head_to_mri, np.array([ch["loc"][:3] for ch in chs]))
-        sensor_checks.check_contacts(scalp, names, points)
-        check_not_in_air(head, names, points)
-        channels.append(Contacts(names, points))
-    return SensorArray(channels, head_to_mri, fields)
+    if placed.contacts.size:
+        points = np.array([info["chs"][k]["loc"][:3] for k in placed.contacts])
+        points = apply_trans(head_to_mri, points)
+        sensor_checks.check_contacts(scalp, names(placed.contacts), points)
+        check_not_in_air(head, names(placed.contacts), points)
+        channels.append(Contacts(names(placed.contacts), points))
+    return SensorArray(channels, head_to_mri, fields, names(picks.rows))

@@ -1,23 +1,21 @@
 """Choose the sources of a Forward by MNE's own rule."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import mne
 import numpy as np
 from mne.transforms import apply_trans
-from mne.utils import logger, warn
+from mne.utils import logger
 from scipy.spatial import KDTree
 
 from ..anatomy.anatomy import OUTSIDE, Anatomy
-from ..meshes.mesh import Mesh
 from ..support.arrays import Array
+from ..support.errors import InputError
+from ..support.wording import option
 from .mne_private import adjust_patch_info
 from .sensor_checks import inside_for_mne
-
-_HINT = (
-    "Check that the source space is in metres, belongs to this head, and is in the "
-    "frame that it declares."
-)
+from .source_checks import CHECK_SOURCES, check_fit, check_millimetres
+from .sphere_anatomy import SphereAnatomy
 
 
 def active_positions(src: mne.SourceSpaces) -> Array:
@@ -33,20 +31,14 @@ def keep_sources(src: mne.SourceSpaces, keep: Array) -> None:
         kept, start = keep[start : start + len(active)], start + len(active)
         space["inuse"][active[~kept]] = False
         space["vertno"], space["nuse"] = active[kept], kept.sum()
-        if not kept.all():
+        if not kept.all() and space.get("patch_inds") is not None:
             adjust_patch_info(space)
-
-
-def _in_head(meshes: Sequence[Mesh], points: Array) -> Array:
-    """Tell which points lie within the scalp; a lone inner skull is given one."""
-    within = meshes[-1].contains(points)
-    if len(meshes) == 1:
-        within |= meshes[0].closest(points).distance < 0.25 * meshes[0].radius
-    return within
 
 
 def tissues_for_mne(anatomy: Anatomy, points: Array) -> Array:
     """Return the tissue of each point, with MNE's rule for the innermost surface."""
+    if isinstance(anatomy, SphereAnatomy):
+        return anatomy.tissue_at(points)
     inside = inside_for_mne(anatomy.inner, points)
     tissues = np.zeros(len(points), int)
     unknown = ~inside if anatomy.is_nested else np.ones(len(points), bool)
@@ -77,14 +69,17 @@ def prune_sources(
     """
     positions = apply_trans(head_to_mri, active_positions(src))
     if bad := np.count_nonzero(~np.isfinite(positions).all(axis=1)):
-        raise ValueError(
+        raise InputError(
             f"{bad} source position(s) are not finite. Remove them from src."
         )
-    inner, meshes = anatomy.inner, anatomy.shells
+    inner = anatomy.inner
     tissues = tissues_for_mne(anatomy, positions)
     inside = np.isin(tissues, list(wanted))
     close = np.zeros(len(positions), bool)
-    if mindist > 0:
+    check_millimetres("mindist", mindist, inner.radius)
+    if isinstance(anatomy, SphereAnatomy):
+        close = inside & (anatomy.depth(positions) < mindist / 1000)
+    elif mindist > 0:
         reach = mindist / 1000
         close = inside & (
             KDTree(inner.rr).query(positions, distance_upper_bound=reach)[0] < reach
@@ -96,15 +91,13 @@ def prune_sources(
     own = " and ".join(anatomy.names[tissue] for tissue in wanted)
     counts = (
         f"{(~inside).sum()} are outside the {own}{f' ({where})' * bool(where)} and "
-        f"{close.sum()} within mindist={mindist:g} mm of the {inner.name}"
+        f"{close.sum()} within {option('mindist', mindist)} mm of the {inner.name}"
     )
     if not keep.any():
-        raise ValueError(f"No sources are left: of {len(keep)}, {counts}. {_HINT}")
-    logger.info(f"Keeping {keep.sum()} of {len(keep)} sources; {counts}")
-    if inside.mean() < 0.5 and (within := _in_head(meshes, positions)).mean() < 0.5:
-        warn(
-            f"Most sources, {(~within).sum()} of {len(keep)}, lie outside the head. "
-            f"Their units or coordinate frame may be wrong. {_HINT}"
+        raise InputError(
+            f"No sources are left: of {len(keep)}, {counts}. {CHECK_SOURCES}"
         )
+    logger.info(f"Keeping {keep.sum()} of {len(keep)} sources; {counts}")
+    check_fit(src, head_to_mri, positions, anatomy, inside)
     keep_sources(src, keep)
     return tissues[keep]

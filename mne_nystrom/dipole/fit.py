@@ -1,40 +1,42 @@
 """The drop-in replacement for ``mne.fit_dipole``."""
 
 from numbers import Real
-from typing import Any
 
 import mne
 import numpy as np
 from mne.transforms import apply_trans
 from mne.utils import logger, warn
+from numpy.typing import ArrayLike
 
 from ..adapter.head import Bem
+from ..adapter.info_trans_src import CovarianceLike, TransLike
 from ..adapter.log import verbose
+from ..adapter.pending_head import pending_head
 from ..adapter.runtime import make_workers
-from ..adapter.solution import PendingSolution
+from ..adapter.source_checks import check_millimetres
 from ..adapter.tissues import TissueNames
 from ..meshes.mesh import Mesh
 from ..solver.settings import check_choice
 from ..support.arrays import Array, norm
 from .model import Model
-from .recording import load_recording
+from .recording import Rank, load_recording
 from .region import Region
 from .results import fixed_dipole, moving_dipole, rotating_dipole
 from .search import find_positions
-from .sensors import place_sensors
+from .sensors import place_sensors, search_boundary
 
 
 @verbose
 def fit_dipole_nystrom(
     evoked: mne.Evoked,
-    cov: Any,
+    cov: CovarianceLike,
     bem: Bem,
-    trans: Any = None,
+    trans: TransLike = None,
     min_dist: float = 5.0,
     n_jobs: int | None = None,
-    pos: Any = None,
-    ori: Any = None,
-    rank: Any = None,
+    pos: ArrayLike | None = None,
+    ori: ArrayLike | None = None,
+    rank: Rank = None,
     accuracy: str = "normal",
     tol: float = 5e-5,
     verbose: bool | str | int | None = None,
@@ -59,7 +61,8 @@ def fit_dipole_nystrom(
         saves time, and is the way to choose conductivities or resolution.
     trans : mne.transforms.Transform | path-like | "fsaverage" | None
         The coregistration between the head and MRI frames. None means the identity,
-        and is accepted only if EEG electrodes then lie on the scalp.
+        and is accepted only if EEG electrodes then lie on the scalp. A sphere model
+        needs none.
     min_dist : float
         The least distance, in millimetres, from a fitted dipole to the triangles
         that bound ``source_tissues``.
@@ -112,10 +115,11 @@ def fit_dipole_nystrom(
     pos, ori = _check_fixed(pos, ori)
     recording = load_recording(evoked, cov, rank)
     evoked, data = recording.evoked, recording.whitened()
-    pending = PendingSolution(bem)
+    pending = pending_head(bem)
     tissues = pending.source_tissues(source_tissues)
     sensors = place_sensors(recording, trans, pending.anatomy, accuracy)
-    inner = pending.anatomy.boundary(tissues)
+    inner = search_boundary(pending.anatomy, tissues, sensors)
+    check_millimetres("min_dist", float(min_dist), inner.radius)
     rr = apply_trans(np.linalg.inv(sensors.head_to_mri), inner.rr)
     region = Region(Mesh(rr, inner.tris, inner.name), float(min_dist) / 1000)
     if pos is None:
@@ -150,7 +154,7 @@ def fit_dipole_nystrom(
     return dipole, recording.residual(fields)
 
 
-def _as_vector(name: str, value: Any) -> Array | None:
+def _as_vector(name: str, value: ArrayLike | None) -> Array | None:
     if value is None:
         return None
     message = f"{name} must be None or three finite numbers, got {value!r}."
@@ -163,7 +167,9 @@ def _as_vector(name: str, value: Any) -> Array | None:
     return vector
 
 
-def _check_fixed(pos: Any, ori: Any) -> tuple[Array | None, Array | None]:
+def _check_fixed(
+    pos: ArrayLike | None, ori: ArrayLike | None
+) -> tuple[Array | None, Array | None]:
     pos, ori = _as_vector("pos", pos), _as_vector("ori", ori)
     if ori is not None:
         if pos is None:

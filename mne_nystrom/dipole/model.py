@@ -6,8 +6,9 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..adapter.fitting import warn_if_shallow
+from ..adapter.pending_head import PendingHead
 from ..adapter.sensor_array import SensorArray
-from ..adapter.solution import PendingSolution
+from ..adapter.sphere_field import SphereField
 from ..anatomy.anatomy import Anatomy
 from ..solver.lead_field import LeadField
 from ..support.arrays import Array
@@ -35,7 +36,7 @@ class Model:
         The recording's.
     """
 
-    field: LeadField
+    field: LeadField | SphereField
     anatomy: Anatomy
     tissues: list[int]
     head_to_mri: Array
@@ -47,7 +48,7 @@ class Model:
         cls,
         recording: Recording,
         sensors: SensorArray,
-        pending: PendingSolution,
+        pending: PendingHead,
         tissues: list[int],
         workers: Workers,
     ) -> "Model":

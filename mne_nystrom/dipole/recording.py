@@ -2,15 +2,20 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, TypeAlias
 
 import mne
 import numpy as np
 from mne.utils import logger, warn
 
-from ..adapter.channels import pick_contacts
+from ..adapter.channel_picks import report_csd
+from ..adapter.channels import is_bipolar, pick_contacts
+from ..adapter.info_trans_src import CovarianceLike
 from ..adapter.mne_private import make_projector
 from ..support.arrays import Array
+from ..support.errors import InputError
+
+Rank: TypeAlias = Literal["info", "full"] | dict[str, int] | None
 
 
 @dataclass(frozen=True)
@@ -58,8 +63,19 @@ def _projector(info: mne.Info, picks: Array) -> Array:
 
 def _ensure_average_reference(evoked: mne.Evoked, picks: Array) -> None:
     """Make sure that the data and the lead field will share one EEG reference."""
-    offset = np.isin(picks, mne.pick_types(evoked.info, eeg=True)).astype(float)
+    eeg = mne.pick_types(evoked.info, eeg=True)
+    # A bipolar channel has no share in the reference.
+    monopolar = [k for k in eeg if not is_bipolar(evoked.info["chs"][k])]
+    offset = np.isin(picks, monopolar).astype(float)
     if np.abs(_projector(evoked.info, picks) @ offset).max() < 0.02:
+        return
+    if len(monopolar) < len(eeg):
+        logger.info("Referring the channels that are not bipolar to their average")
+        names = [evoked.ch_names[k] for k in monopolar]
+        mean = np.full((1, len(names)), len(names) ** -0.5)
+        vector = dict(nrow=1, ncol=len(names), row_names=None, col_names=names)
+        projection = mne.Projection(data=dict(vector, data=mean), desc="Monopolar mean")
+        evoked.add_proj([projection], verbose="warning")
         return
     if not evoked.info["custom_ref_applied"]:
         raise ValueError(
@@ -75,7 +91,7 @@ def _ensure_average_reference(evoked: mne.Evoked, picks: Array) -> None:
         raise ValueError("The average reference misses some good EEG channels.")
 
 
-def _load_cov(cov: Any) -> mne.Covariance:
+def _load_cov(cov: CovarianceLike) -> mne.Covariance:
     if isinstance(cov, str | os.PathLike):
         return mne.read_cov(cov, verbose="warning")
     if not isinstance(cov, mne.Covariance):
@@ -85,7 +101,7 @@ def _load_cov(cov: Any) -> mne.Covariance:
     return cov.copy()
 
 
-def load_recording(evoked: Any, cov: Any, rank: Any) -> Recording:
+def load_recording(evoked: mne.Evoked, cov: CovarianceLike, rank: Rank) -> Recording:
     """Check the data and the noise covariance, and make the whitener."""
     if not isinstance(evoked, mne.Evoked):
         raise TypeError(f"evoked must be an mne.Evoked, got {type(evoked).__name__}.")
@@ -93,8 +109,9 @@ def load_recording(evoked: Any, cov: Any, rank: Any) -> Recording:
         raise ValueError("Evoked data must be finite and real.")
     cov, evoked = _load_cov(cov), evoked.copy()
     picks = mne.pick_types(evoked.info, meg=True, eeg=True, ref_meg=False)
+    report_csd(len(mne.pick_types(evoked.info, csd=True)), not picks.size)
     if not picks.size:
-        raise RuntimeError("No MEG or EEG channels found in evoked, bad ones aside.")
+        raise InputError("No MEG or EEG channels found in evoked, bad ones aside.")
     if count := pick_contacts(evoked.info).size:
         warn(f"The fit uses MEG and EEG, not the {count} intracranial channel(s).")
     _ensure_average_reference(evoked, picks)

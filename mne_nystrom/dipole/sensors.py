@@ -1,45 +1,57 @@
 """Place a recording's sensors on the head."""
 
-from dataclasses import replace
-from typing import Any
-
 import mne
-import numpy as np
 from mne.utils import warn
 
+from ..adapter.channel_picks import compensation_grades
 from ..adapter.channels import Meg
-from ..adapter.mne_private import prep_meg_channels
+from ..adapter.info_trans_src import TransLike
 from ..adapter.sensor_array import SensorArray, make_sensor_array
+from ..adapter.sphere_anatomy import SphereAnatomy
 from ..anatomy.anatomy import Anatomy
+from ..meshes.mesh import Mesh
+from ..support.arrays import norm
+from ..support.errors import InputError
 from .recording import Recording
 
 
 def place_sensors(
-    recording: Recording, trans: Any, head: Anatomy, accuracy: str
+    recording: Recording, trans: TransLike, head: Anatomy, accuracy: str
 ) -> SensorArray:
     """Prepare and check the good channels, with coils of the given `accuracy`."""
     evoked, picks = recording.evoked, recording.picks
     kinds = set(evoked.get_channel_types(picks))
-    if trans is None and "eeg" not in kinds:
-        raise ValueError(
+    if trans is None and "eeg" not in kinds and not isinstance(head, SphereAnatomy):
+        raise InputError(
             "trans is None, and without EEG electrodes nothing shows whether the head "
             "and MRI frames are one. Pass the coregistration, or "
             'mne.Transform("head", "mri") if they are.'
         )
     # Reference coils matter only to compensated data, and then the bad ones do too.
-    references = np.zeros(0, int)
-    if kinds != {"eeg"} and evoked.compensation_grade:
-        references = mne.pick_types(evoked.info, ref_meg=True, exclude=[])
-        if not references.size:
-            warn(
-                f"The data have compensation grade {evoked.compensation_grade} but no "
-                "reference channels, so the lead field is not compensated and the fit "
-                "is biased. Keep the reference channels in evoked."
-            )
-    info = mne.pick_info(evoked.info, np.union1d(picks, references), verbose="warning")
-    setup = make_sensor_array(info, trans, None, head, on_inside="warn")
-    if isinstance(setup.channels[0], Meg) and accuracy != "accurate":
-        prepared = prep_meg_channels(info, accuracy=accuracy, verbose="warning")
-        coils = Meg.from_mne(prepared, setup.head_to_mri)
-        setup = replace(setup, channels=[coils, *setup.channels[1:]])
-    return setup
+    grades = compensation_grades(evoked.info, picks)
+    references = mne.pick_types(evoked.info, ref_meg=True, exclude=[])
+    if grades and not references.size:
+        warn(
+            f"The data have compensation grade {' and '.join(map(str, grades))} but no "
+            "reference channels, so the lead field is not compensated and the fit is "
+            "biased. Keep the reference channels in evoked."
+        )
+    return make_sensor_array(
+        evoked.info,
+        trans,
+        None,
+        head,
+        ignore_ref=not (grades and references.size),
+        on_inside="warn",
+        accuracy=accuracy,
+        among=picks,
+    )
+
+
+def search_boundary(head: Anatomy, tissues: list[int], sensors: SensorArray) -> Mesh:
+    """Return the surface within which a dipole is sought."""
+    meg = sensors.channels[0]
+    if isinstance(head, SphereAnatomy) and not head.radii and isinstance(meg, Meg):
+        # As in MNE, a sphere without layers ends at the nearest sensor.
+        return head.ball(norm(meg.centres - head.centre).min())
+    return head.boundary(tissues)

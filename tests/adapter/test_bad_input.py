@@ -110,9 +110,13 @@ def test_meg_without_its_coregistration(job, data, bem):
     passes(job)
 
 
-def test_sphere_model(job):
-    sphere = mne.make_sphere_model(head_radius=None)
-    refused(job | dict(bem=sphere), (TypeError, ValueError), "make_forward_solution")
+def test_current_source_density(job):
+    for ch in job["info"]["chs"][:16]:
+        ch["coil_type"] = FIFF.FIFFV_COIL_EEG_CSD
+    refused(job | dict(meg=False), RuntimeError, "16 channel.*CSD")
+    with pytest.warns(RuntimeWarning, match="CSD.*left out"):
+        passes(job)
+    passes(job | dict(eeg=False))
 
 
 def test_open_surface(job):
@@ -144,13 +148,13 @@ def test_trans_is_rigid(job, spoil):
 @pytest.mark.parametrize("value", [0, np.nan, np.inf])
 def test_electrode_without_position(job, value):
     job["info"]["chs"][3]["loc"][:3] = value
-    job["info"]["bads"] = ["eeg3"]
-    refused(job, ValueError, "1 EEG channel.*no position.*eeg3")
+    for error in ValueError, RuntimeError:
+        refused(job, error, "1 EEG channel.*no position.*eeg3")
     passes(job | dict(eeg=False))
 
 
 def test_electrode_in_another_frame(job):
-    job["info"]["chs"][3]["coord_frame"] = FIFF.FIFFV_COORD_MRI
+    job["info"]["chs"][3]["coord_frame"] = FIFF.FIFFV_MNE_COORD_MNI_TAL
     refused(job, ValueError, "eeg3 are not in the head frame")
 
 
@@ -209,7 +213,8 @@ def test_forgotten_coregistration(job):
 
 def test_sources_in_millimetres(ball, job):
     src = ball.sources(sphere_points(10, 50))
-    refused(job | dict(src=src), ValueError, "No sources are left.*10 are out.*metres")
+    for error in ValueError, RuntimeError:
+        refused(job | dict(src=src), error, "No sources are left.*10 are out.*metres")
 
 
 def test_most_sources_outside_the_head(ball, job):

@@ -159,8 +159,30 @@ def test_on_inside_is_about_the_outermost_surface(ball, ball_job, n_layers, radi
     assert_allclose(ignored[:5], expected, atol=1e-4 * np.abs(expected).max())
 
 
-def test_bipolar_eeg_without_its_cathode_is_reported(ball_job):
-    raw = mne.io.RawArray(np.zeros((ball_job["info"]["nchan"], 1)), ball_job["info"])
-    info = mne.set_bipolar_reference(raw, "eeg0", "eeg1").info
-    with pytest.warns(RuntimeWarning, match="1 EEG.*bipolar.*eeg0-eeg1"):
-        make_forward_nystrom(**ball_job | dict(info=info))
+@pytest.mark.parametrize("value", [0, np.nan])
+@pytest.mark.parametrize("bads", [["eeg3", "mag1", "seeg0"], ["seeg0", "seeg1"]])
+def test_bad_channels_need_no_position(ball, ball_job, value, bads):
+    info = ball.info(
+        seeg=sphere_points(2, 0.07),
+        eeg=sphere_points(6, 0.1),
+        mag=sphere_points(4, 0.12),
+    )
+    job = ball_job | dict(info=info, ieeg=True)
+    whole = make_forward_nystrom(**job)["sol"]
+    info["bads"] = bads
+    for name in bads:
+        info["chs"][info.ch_names.index(name)]["loc"][:] = value
+    with pytest.warns(RuntimeWarning, match="rows are zero.*seeg0"):
+        fwd = make_forward_nystrom(**job)
+    assert fwd["sol"]["row_names"] == whole["row_names"]
+    assert set(fwd["info"]["bads"]) == set(bads)
+    expected = whole["data"] * ~np.isin(whole["row_names"], bads)[:, None]
+    misses = np.abs(fwd["sol"]["data"] - expected).max(axis=1)
+    assert (misses <= 1e-3 * np.abs(expected).max(axis=1)).all()
+
+
+def test_mixed_grades_without_references(ball_job):
+    expected = make_forward_nystrom(**ball_job)["sol"]["data"]
+    ball_job["info"]["chs"][17]["coil_type"] += 3 << 16
+    with pytest.warns(RuntimeWarning, match="grade 3.*uncompensated"):
+        assert_array_equal(make_forward_nystrom(**ball_job)["sol"]["data"], expected)

@@ -5,13 +5,19 @@ from copy import deepcopy
 import mne
 import numpy as np
 import pytest
+from lead_fields import RADII, SIGMA, make_src
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans, invert_transform
 from mne.utils import object_diff
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_nystrom import make_forward_nystrom, make_nystrom_solution
-from mne_nystrom.analytic import compare_gains, make_sphere_surfaces, sphere_points
+from mne_nystrom.analytic import (
+    compare_gains,
+    make_sphere_surfaces,
+    sphere_eeg_gain,
+    sphere_points,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -60,15 +66,38 @@ def source_spaces(ball, subjects_dir):
     )
 
 
+def exact_gain(fwd):
+    """Return the ball's lead field for a Forward's own channels and sources."""
+    info, centre = fwd["info"], fwd["mri_head_t"]["trans"][:3, 3]
+    parts = []
+    if len(mne.pick_types(info, meg=True, exclude=[])):
+        sphere = mne.make_sphere_model(centre, None)
+        meg = mne.make_forward_solution(
+            info, None, make_src(fwd["source_rr"]), sphere, eeg=False
+        )
+        parts.append(meg["sol"]["data"])
+    if len(picks := mne.pick_types(info, eeg=True, exclude=[])):
+        points = [info["chs"][k]["loc"][:3] - centre for k in picks]
+        parts.append(sphere_eeg_gain(points, fwd["source_rr"] - centre, RADII, SIGMA))
+    return np.vstack(parts)
+
+
 def assert_like_mne(ours, theirs):
-    """Compare all entries, and the gain as closely as MNE's coarse solution allows."""
+    """Compare all entries with MNE's, and the gain with the exact one."""
     assert type(ours) is mne.Forward
     assert_array_equal(ours["_orig_sol"], ours["sol"]["data"])
     assert not np.shares_memory(ours["_orig_sol"], ours["sol"]["data"])
     a, b = ours["sol"]["data"], theirs["sol"]["data"]
     assert (a.dtype, a.shape) == (b.dtype, b.shape)
-    cosines = (a * b).sum(1) / np.linalg.norm(a, axis=1) / np.linalg.norm(b, axis=1)
-    assert np.median(cosines) > 0.5
+    # The ball's coarse solution does not serve sources within a few mm of the skull.
+    centre = theirs["mri_head_t"]["trans"][:3, 3]
+    radii = np.linalg.norm(theirs["source_rr"] - centre, axis=1)
+    deep = (radii < 0.075) & (radii > 1e-3)  # at the centre, MEG sees nothing
+    kinds = np.array(theirs["info"].get_channel_types(theirs["sol"]["row_names"]))
+    exact = exact_gain(theirs)
+    for rows in (kinds == kind for kind in set(kinds)):
+        errors = compare_gains(a[rows], exact[rows]).relative_error
+        assert errors[deep].max() < 2e-2
     ours, theirs = (
         dict(f, _orig_sol=None, sol=dict(f["sol"], data=None)) for f in (ours, theirs)
     )

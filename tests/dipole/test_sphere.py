@@ -180,7 +180,7 @@ def all_bad(evoked):
         (dict(evoked=lambda e: e.del_proj()), ValueError, "average reference"),
         (dict(evoked=lambda e: e.pick(range(5))), ValueError, "rank 4"),
         (dict(cov=np.eye(128)), TypeError, "Covariance"),
-        (dict(bem=mne.make_sphere_model(verbose=False)), ValueError, "[Ss]phere"),
+        (dict(bem=mne.make_sphere_model(head_radius=None)), RuntimeError, "layers"),
         (dict(min_dist=-1), ValueError, "min_dist"),
         (dict(min_dist=np.nan), ValueError, "min_dist"),
         (dict(min_dist=90), ValueError, "No point lies"),
