@@ -1,5 +1,6 @@
 """Find and read the files of a FreeSurfer subject."""
 
+import gzip
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -76,7 +77,8 @@ def read_aseg(folder: Path) -> Aseg:
             "writes it; let that finish, or copy the file there."
         )
     try:
-        image = MGHImage.from_filename(path)
+        # From a file, nibabel would unpack it several times over.
+        image = MGHImage.from_bytes(gzip.decompress(path.read_bytes()))
         labels = np.asarray(image.dataobj)
     except (PermissionError, MemoryError):
         raise

@@ -109,10 +109,9 @@ def _decided(level: Array) -> Array:
     """
     faint = np.flatnonzero(np.abs(level) < _FAINT)
     own = level.flat[faint]
-    cube = np.ravel_multi_index(
-        tuple(np.indices((3, 3, 3)).reshape(3, -1)), level.shape
-    )
-    around = level.take(faint[:, None] + cube - cube[13], mode="clip")
+    strides = np.array([level[0].size, level.shape[2], 1])
+    cube = strides @ (np.indices((3, 3, 3)).reshape(3, -1) - 1)
+    around = level.take(faint[:, None] + cube, mode="clip")
     thin = (around * np.sign(own)[:, None]).max(axis=1) < 2 * _FAINT
     level = level.copy()
     level.flat[faint[thin]] = np.where(own[thin] > -_FAINT / 2, _FAINT, -_FAINT)
@@ -142,11 +141,15 @@ def _ventricles(
     """Mesh the ventricles where a wall of brain can part them from the outer CSF."""
     if not aseg.ventricles.any():
         return ()
-    grid = Grid.around(aseg.corners(aseg.ventricles), step, 3)
+    grid = Grid.around(aseg.corners(aseg.ventricles), step, 4)
     filled = grid.resampled(aseg.ventricles, aseg.affine)
     level = _decided(_level(filled * ~grid.around_points(sources)))
     near = np.flatnonzero(ndimage.maximum_filter(level > 0, 3))
-    depth = outer.closest(grid.centres(near)).distance / step
+    # Searching the whole of the outer surface would take longer than all the rest.
+    in_box = ((outer.rr > grid.origin) & (outer.rr < grid.far_corner)).all(axis=1)
+    close = outer.tris[in_box[outer.tris].any(axis=1)]
+    walls = Mesh(outer.rr, close if len(close) else outer.tris)
+    depth = walls.closest(grid.centres(near)).distance / step
     depth[grid.filled_by(outer).flat[near] < 0.5] *= -1
     level.flat[near] = np.minimum(level.flat[near], depth - _WALL)
     return tuple(

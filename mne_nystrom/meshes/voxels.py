@@ -35,6 +35,11 @@ class Grid:
         high = np.ceil(points.max(axis=0) / step) + margin
         return cls(low * step, step, tuple(int(n) for n in high - low + 1))
 
+    @property
+    def far_corner(self) -> Array:
+        """The centre of the last voxel."""
+        return self.origin + self.step * (np.array(self.shape) - 1)
+
     def centres(self, voxels: Array) -> Array:
         """Return the positions of the voxels with the given flat numbers."""
         return self.origin + self.step * np.stack(
@@ -51,15 +56,13 @@ class Grid:
         return marked
 
     def resampled(self, values: Array, affine: Array) -> Array:
-        """Interpolate a volume, whose indices `affine` takes to metres; 0 outside it."""
+        """Interpolate a volume, 0 outside, whose indices `affine` takes to metres."""
         own = np.diag([self.step] * 3 + [1.0])
         own[:3, 3] = self.origin
+        padded, indices = np.pad(values, 1), np.linalg.solve(affine, own)
+        indices[:3, 3] += 1
         return ndimage.affine_transform(
-            values.astype(np.float32),
-            np.linalg.solve(affine, own),
-            output_shape=self.shape,
-            order=1,
-            mode="grid-constant",
+            padded.astype(np.float32), indices, output_shape=self.shape, order=1
         )
 
     def filled_by(self, mesh: Mesh) -> Array:
