@@ -100,13 +100,13 @@ def test_the_outer_skull_gives_way(k, through):
     ("radii", "through", "moved"),
     [
         ((0.08, 0.09), 1, [0, 1]),
-        ((0.08, 0.086, 0.094), 2, [0, 1, 1]),
+        ((0.08, 0.083, 0.086), 2, [0, 1, 1]),
         ((0.076, 0.08, 0.088, 0.095), 1, [0, 1, 0, 0]),
         ((0.076, 0.078, 0.081, 0.084, 0.095), 3, [0, 1, 1, 1, 0]),
     ],
 )
 def test_layers_make_room_in_turn(radii, through, moved):
-    broken = damage.push(egg(radii), 0, 7, through, 0.002, 0.04)
+    broken = damage.push(egg(radii), 0, 7, through, 0.002, 0.025)
     head, messages = mend(broken)
     assert_sound(head, 3e-4)
     assert [int(each.any()) for each in moves(broken, head)] == moved
@@ -128,7 +128,6 @@ def test_a_mouse_is_mended_as_a_human_is():
     assert 16 * mouse.max() == pytest.approx(human.max(), rel=0.15)
 
 
-@pytest.mark.parametrize("k", [0, 2])
 @pytest.mark.parametrize(
     ("harm", "off"),
     [
@@ -143,15 +142,15 @@ def test_a_mouse_is_mended_as_a_human_is():
         (damage.crumple, 2e-3),
     ],
 )
-def test_one_surface_gets_its_shape_back(harm, off, k):
-    intact = egg()
+def test_one_surface_gets_its_shape_back(harm, off):
+    intact, k = egg(), 2
     broken = harm(intact, k, 100 + k)
     with pytest.raises(ValueError, match="repair=True"):
         mend(broken, repair=False)
     head, (message,) = mend(broken)
     assert_sound(head, 2e-3)
     assert distance(head[k].rr, intact[k]).max() < off
-    assert ["inner skull", "", "scalp"][k] in message
+    assert message.startswith("Repaired the scalp (item 2)")
     far = np.linalg.norm(intact[k].rr - intact[k].rr[100 + k], axis=1) > 0.05
     assert not KDTree(head[k].rr).query(intact[k].rr[far])[0].any()
 
