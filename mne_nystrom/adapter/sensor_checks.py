@@ -77,7 +77,8 @@ def check_electrodes(
             f"frames are one. Pass the coregistration as trans. {SEE_THE_HEAD}"
         )
     logger.info(finding)
-    limit = (0.03 if is_sphere else 0.015) * scale  # no head is quite a sphere
+    # The nose, a usual reference, stands some 40 mm off the sphere that fits a head.
+    limit = (0.06 if is_sphere else 0.015) * scale
     far = np.argsort(-foot.distance)[: np.count_nonzero(foot.distance > limit)]
     if far.size:
         listed = list_names(

@@ -14,8 +14,8 @@ from ..support.workers import Workers
 from .channels import Channels, Eeg, Meg
 from .sphere_anatomy import SphereAnatomy
 
-# Sources at a time; more would only take Sarvas' formula out of the processor's cache.
-_BLOCK = 256
+# Sources for one worker at a time.
+_BLOCK = 1024
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class SphereField:
             sums = sparse.csr_array(
                 (np.ones(len(owners)), (owners, np.arange(len(owners))))
             )
-            seen = sphere_meg_gain(points - centre, directions, sources)
-            return kind.mixing @ sums @ seen.reshape(len(points), -1)
+            seen = sphere_meg_gain(points - centre, directions, sums, sources)
+            return kind.mixing @ seen.reshape(len(seen), -1)
         points = kind.points - centre
         # Electrodes move along the radius, and so do contacts that graze the skin.
         moves = (norm(points) > radii[-1]) | isinstance(kind, Eeg)

@@ -64,7 +64,7 @@ def gather(surfaces: Surfaces) -> list[InputSurface]:
     if isinstance(surfaces, Mapping) and surfaces.get("is_sphere"):
         raise ValueError(
             "A sphere model has no surfaces to solve on. Pass it to "
-            "mne.make_forward_solution, or build its shells with "
+            "make_forward_nystrom, or build its shells with "
             "mne_nystrom.analytic.make_sphere_surfaces."
         )
     if isinstance(surfaces, mne.SourceSpaces):

@@ -80,7 +80,7 @@ class HeadSolver:
             )
             src = sensors.fields["src"]
             prune_sources(src, head, tissues, sensors.head_to_mri, mindist)
-        return sensors.names, src
+        return sensors.row_names, src
 
     def _solve(self, job: Job, inputs: JobInputs) -> NystromSolution:
         if self._solution is None:

@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 import pytest
+from lead_fields import make_src
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_nystrom import estimate_forward_error, fit_dipole_nystrom, make_forward_nystrom
@@ -67,6 +68,14 @@ def test_sources_are_kept_by_their_radius(ball, ball_job, sphere, layerless, min
     assert_array_equal(make_forward_nystrom(**job)["src"][0]["vertno"], kept)
     job |= dict(bem=layerless, eeg=False)
     assert make_forward_nystrom(**job)["nsource"] == 300
+
+
+def test_a_real_montage_suits_its_sphere(data):
+    info = mne.io.read_info(data / "sample" / "sample-ave.fif.gz")
+    sphere = mne.make_sphere_model("auto", "auto", info)
+    src = make_src(np.load(data / "sample" / "cortex-points.npz")["rr"][:100])
+    fwd = make_forward_nystrom(info, data / "sample" / "sample-trans.fif", src, sphere)
+    assert fwd["nchan"] == 366 and fwd["nsource"] > 90
 
 
 def test_conductivity(ball_job, sphere):
