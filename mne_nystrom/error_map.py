@@ -159,7 +159,8 @@ def _as_recorded(head: Anatomy, fwd: mne.Forward) -> Anatomy:
         raise ValueError(
             f"The Forward was made from {len(record.conductivity)} layer(s) or tissues "
             f"({list_names(list(record.conductivity))}), and bem has "
-            f"{list_names(head.names)}. Pass the head that it was made from as bem."
+            f"{len(head.names)} ({list_names(head.names)}). Pass the head that it was "
+            "made from as bem."
         )
     values = tuple(record.conductivity[name] for name in head.names)
     if not np.allclose(values, head.conductivity, rtol=1e-6, atol=0):

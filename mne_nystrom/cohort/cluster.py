@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -54,6 +55,8 @@ class Cluster:
             while pending:
                 done = [future for future in pending if future.done()]
                 yield from self._drain()
+                if not done:
+                    time.sleep(0.05)
                 for future in done:
                     yield from _failures(future, pending.pop(future))
                     future.release()  # or Dask would make a lost result again
@@ -65,9 +68,9 @@ class Cluster:
             ) from error
 
     def _drain(self) -> Iterator[Event]:
-        with suppress(TimeoutError):
-            while True:
-                yield pickle.loads(self._events.get(timeout=0.2))
+        # Not a wait with a timeout, for each of which the scheduler logs a traceback.
+        while batch := self._events.get(batch=True):
+            yield from map(pickle.loads, batch)
 
     def close(self) -> None:
         """Disconnect, which cancels the tasks that have not begun."""
