@@ -12,6 +12,7 @@ from ..support.arrays import Array
 from ..support.jit import inner, kernel
 from .guard import follow, is_clear
 from .mesh import Mesh
+from .open_edges import KEPT
 
 # The most triangles that one edit may replace.
 _ROOM = 64
@@ -26,7 +27,7 @@ class Draft(NamedTuple):
     rr: Array
     #: A triangle that is gone has corners of -1.
     tris: Array
-    #: Which vertices stay.
+    #: Each vertex's role, as in `open_edges`: not zero on the rim.
     fixed: Array
     #: A corner at each vertex, and the next at the same vertex; -1 ends the list.
     first: Array
@@ -43,7 +44,7 @@ class Draft(NamedTuple):
         lists = np.full(len(rr), -1, np.int64), np.empty(tris.size, np.int64)
         _link(tris.ravel(), *lists)
         scratch = np.empty(_ROOM, np.int64), np.empty((_ROOM, 3), np.int64)
-        return cls(rr, tris, np.r_[fixed, False], *lists, *scratch)
+        return cls(rr, tris, fixed, *lists, *scratch)
 
     @property
     def mesh(self) -> Mesh:
@@ -155,7 +156,6 @@ def _gather(d: Any, a: int, b: int) -> int:
     Returns the number of its triangles, which stops at `_ROOM`.
     """
     n, moved = 0, len(d.rr) - 1
-    d.fixed[moved] = d.fixed[a]
     for turn in range(1 if a == b else 2):
         corner = d.first[b if turn else a]
         while corner >= 0 and n < _ROOM:
@@ -183,7 +183,7 @@ def _side(d: Any, a: int, b: int) -> int:
 
 @inner
 def _common_neighbours(d: Any, a: int, b: int, seen: Array, mark: int) -> int:
-    """Count the vertices beside both `a` and the inner vertex `b`."""
+    """Count the vertices beside both `a` and `b`."""
     corner, common = d.first[a], 0
     while corner >= 0:
         for k in range(3):
@@ -191,8 +191,10 @@ def _common_neighbours(d: Any, a: int, b: int, seen: Array, mark: int) -> int:
         corner = d.following[corner]
     corner = d.first[b]
     while corner >= 0:
-        v = d.tris[corner // 3, (corner + 1) % 3]
-        common += (seen[v] == mark) & (v != a)
+        for k in range(3):
+            v = d.tris[corner // 3, k]
+            common += (seen[v] == mark) & (v != a) & (v != b)
+            seen[v] = 0
         corner = d.following[corner]
     return common
 
@@ -208,16 +210,22 @@ def collapse_edges(
     rr, used, seen, done = d.rr, marks[0], marks[1], 0
     for e in range(len(edges)):
         a, b = edges[e, 0], edges[e, 1]
-        if d.fixed[b]:
+        if d.fixed[b] > d.fixed[a]:
             a, b = b, a
-        if done == limit or used[a] or used[b] or d.fixed[b]:
+        if done == limit or used[a] or used[b] or d.fixed[b] == KEPT:
+            continue
+        # A vertex of the rim merges only along it.
+        beside = (
+            int(_side(d, a, b) >= 0) + int(_side(d, b, a) >= 0) if d.fixed[b] else 2
+        )
+        if d.fixed[b] and beside == 2:
             continue
         n = _gather(d, a, b)
         # Fewer than three triangles would be left of a tetrahedron.
-        if n == _ROOM or (n < 5 and not d.fixed[a]):
+        if n == _ROOM or n < (2 if d.fixed[a] else 5):
             continue
-        # Any common neighbour but the two beside the edge would pinch the surface.
-        if _common_neighbours(d, a, b, seen, e + 1) != 2:
+        # Any common neighbour but those beside the edge would pinch the surface.
+        if _common_neighbours(d, a, b, seen, e + 1) != beside:
             continue
         for trial in range(1 if d.fixed[a] else 3):
             share = 0.0 if d.fixed[a] else 0.5 if trial == 0 else trial - 1.0

@@ -10,7 +10,6 @@ from .boxes import BoxTree
 from .crossings import _pierces
 from .mesh import Mesh
 from .tidy import RESOLUTION
-from .untangle import PULL
 
 _EMPTY = 1e150
 
@@ -60,8 +59,8 @@ def is_clear(d: Any, guard: Any, n: int) -> bool:
         return True
     for j in range(n):
         if d.new[j, 0] >= 0:
-            _fill(d, j, 0.0, spare[1])
-            if _meets(d, j, spare[1], d.new[j], guard.slack[0], 0.0, spare):
+            _fill(d, j, spare[1])
+            if _meets(d, j, spare[1], d.new[j], guard.slack[0], spare):
                 return False
     first_leaf, k = len(boxes) // 2, 1
     while k:
@@ -80,8 +79,8 @@ def is_clear(d: Any, guard: Any, n: int) -> bool:
                 guard.corners[k - first_leaf],
                 d.tris[t] if own else guard.nobody,
             )
-            slack, pull = guard.slack[0 if own else 1], 0.0 if own else PULL
-            if not replaced and _meets(d, n, other, ids, slack, pull, spare):
+            slack = guard.slack[0 if own else 1]
+            if not replaced and _meets(d, n, other, ids, slack, spare):
                 return False
         while k & 1:  # climb out of the subtrees that are finished
             k >>= 1
@@ -91,26 +90,22 @@ def is_clear(d: Any, guard: Any, n: int) -> bool:
 
 
 @inner
-def _fill(d: Any, i: int, pull: float, corners: Array) -> None:
-    """Store the corners of the edit's triangle `i`, the fixed ones drawn in."""
-    for c in range(3):
-        middle = (
-            d.rr[d.new[i, 0], c] + d.rr[d.new[i, 1], c] + d.rr[d.new[i, 2], c]
-        ) / 3
-        for k in range(3):
-            v = d.new[i, k]
-            corners[k, c] = d.rr[v, c] + pull * d.fixed[v] * (middle - d.rr[v, c])
+def _fill(d: Any, i: int, corners: Array) -> None:
+    """Store the corners of the edit's triangle `i`."""
+    for k in range(3):
+        for c in range(3):
+            corners[k, c] = d.rr[d.new[i, k], c]
 
 
 @inner
 def _meets(
-    d: Any, n: int, other: Array, ids: Array, slack: float, pull: float, spare: Array
+    d: Any, n: int, other: Array, ids: Array, slack: float, spare: Array
 ) -> bool:
     """Tell whether one of the edit's first `n` triangles meets the triangle `other`."""
     one, point = spare[0], spare[2, 0]
     for i in range(n):
         if d.new[i, 0] >= 0:
-            _fill(d, i, pull, one)
+            _fill(d, i, one)
             if _pierces(one, d.new[i], other, ids, slack, point) or _pierces(
                 other, ids, one, d.new[i], slack, point
             ):
@@ -126,7 +121,7 @@ def follow(d: Any, guard: Any, n: int) -> None:
         leaf, alive = guard.leaves[d.slots[i]], d.new[i, 0] >= 0
         corners, k = guard.corners[leaf], len(boxes) // 2 + leaf
         if alive:
-            _fill(d, i, 0.0, corners)
+            _fill(d, i, corners)
         for c in range(3):
             x, y, z = corners[0, c], corners[1, c], corners[2, c]
             boxes[k, c] = min(x, y, z) - guard.slack[1] if alive else _EMPTY

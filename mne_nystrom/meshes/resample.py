@@ -10,6 +10,7 @@ from ..support.arrays import Array, dot, norm, unit
 from .edits import FAIR, Draft, collapse_edges, flip_edges, move_vertices
 from .guard import Guard
 from .mesh import Mesh
+from .open_edges import FREE, clear_of_rim, rim_sides, vertex_roles
 from .remesh import split
 from .smooth import SmoothSurface
 from .topology import Sides
@@ -35,37 +36,40 @@ def resample(mesh: Mesh, edge: float, obstacles: Sequence[Mesh] = ()) -> Mesh:
         The side of the equilateral triangles whose number is wanted, in metres. Edges
         are somewhat shorter where the surface bends.
     obstacles : sequence of Mesh
-        Surfaces that `mesh` does not cross, though they may touch its rim.
+        Surfaces that `mesh` does not cross, except within a fraction of `edge` of its
+        rim, where they may meet it.
 
     Returns
     -------
     Mesh
-        The same topology, winding and rim, crossing neither itself nor an obstacle.
-        The triangles, not the vertices, lie on the surface in the local mean.
+        The same topology and winding, crossing neither itself nor an obstacle. The
+        triangles, not the vertices, lie on the surface in the local mean. A rim keeps
+        some of its vertices, and its course to 2% of `edge`.
     """
     if not 0 < edge < np.inf:
         raise ValueError(f"The edge must be a positive length, not {edge}.")
     count = round(mesh.area / (np.sqrt(3) / 4 * edge**2))
     surface, fine = SmoothSurface.through(mesh), _split(mesh, edge, count)
-    walls = np.vstack([np.empty((0, 3, 3)), *(m.rr[m.tris] for m in obstacles)])
-    rim, risks = _rim(fine), np.empty((0, 3))
+    rim, risks = rim_sides(fine), np.empty((0, 3))
+    roles = vertex_roles(fine.rr, rim, edge)
+    walls = clear_of_rim(fine, rim, obstacles, edge)
     # Testing an edit for crossings takes ten times as long as making it, and few would
     # fail. So only the places that crossed are watched, and in the end all.
     for reach in 0, 4 * edge, 8 * edge, np.inf:
         watch = _Watch(walls, risks, reach)
-        draft = Draft.of(fine, rim)
+        draft = Draft.of(fine, roles)
         _coarsen(draft, watch.over(draft), count, edge)
         draft = Draft.of(*_compact(draft))
         _settle(draft, watch.over(draft), surface, edge)
         result = Mesh(draft.rr[:-1], draft.tris, mesh.name)
-        tangled = find_tangled(result, draft.fixed, walls)
+        tangled = find_tangled(result, walls)
         if len(tangled):
             result = untangle(result, draft.fixed, walls, tangled, edge)
-            tangled = find_tangled(result, draft.fixed, walls)
+            tangled = find_tangled(result, walls)
         if not len(tangled):
             return result
         risks = np.vstack([risks, result.rr[tangled]])
-        if not reach and len(given := find_tangled(fine, rim, walls)):
+        if not reach and len(given := find_tangled(fine, walls)):
             risks = fine.rr[given]
             break
     raise ValueError(
@@ -91,17 +95,13 @@ class _Watch:
         return Guard.of(draft.mesh, self.obstacles, watched)
 
 
-def _rim(mesh: Mesh) -> Array:
-    """Tell which vertices lie on an open edge."""
-    sides = Sides(np.asarray(mesh.tris, np.int64))
-    return np.bincount(sides.start[sides.sharing == 1], minlength=len(mesh.rr)) > 0
-
-
-def _edges(mesh: Mesh) -> Array:
-    """List each inner edge once, and some of the rim's, shape (n, 2)."""
+def _edges(mesh: Mesh, on_rim: Array) -> Array:
+    """List each edge, shape (n, 2); only one between vertices `on_rim` comes twice."""
     sides = Sides(mesh.tris)
-    rising = sides.start < sides.end
-    return np.stack([sides.start[rising], sides.end[rising]], axis=1)
+    listed = sides.start < sides.end
+    if on_rim.any():
+        listed |= (on_rim[sides.start] > 0) & (on_rim[sides.end] > 0)
+    return np.stack([sides.start[listed], sides.end[listed]], axis=1)
 
 
 def _split(mesh: Mesh, edge: float, count: int) -> Mesh:
@@ -124,7 +124,7 @@ def _coarsen(draft: Draft, guard: Guard | None, count: int, edge: float) -> None
     """Collapse the shortest edges until `count` triangles are left, or none can go."""
     loss, share = _LOSS * edge**2, 0.3
     while (excess := len((mesh := draft.mesh).tris) - count) > 1:
-        edges = _edges(mesh)
+        edges = _edges(mesh, draft.fixed)
         a, b = edges.T
         rr, normals = mesh.rr, mesh.vertex_normals
         lengths = norm(rr.take(a, axis=0) - rr.take(b, axis=0))
@@ -147,7 +147,7 @@ def _coarsen(draft: Draft, guard: Guard | None, count: int, edge: float) -> None
 
 
 def _compact(draft: Draft) -> tuple[Mesh, Array]:
-    """Return the mesh without the vertices that are gone, and its fixed vertices."""
+    """Return the mesh without the vertices that are gone, and the others' roles."""
     tris = draft.mesh.tris
     # Numbering by first use puts neighbours in space close in memory.
     used = tris.ravel()[np.sort(np.unique(tris, return_index=True)[1])]
@@ -160,10 +160,10 @@ def _settle(
     draft: Draft, guard: Guard | None, surface: SmoothSurface, edge: float
 ) -> None:
     """Even the triangles out, and fit them to the surface."""
-    loss, free = _LOSS * edge**2, np.flatnonzero(~draft.fixed[:-1])
+    loss, free = _LOSS * edge**2, np.flatnonzero(draft.fixed == FREE)
     for turns in 3, 1, 1:
         for _ in range(turns):
-            flip_edges(draft, guard, _edges(draft.mesh), loss)
+            flip_edges(draft, guard, _edges(draft.mesh, draft.fixed), loss)
             move_vertices(draft, guard, free, _to_centres(draft.mesh), 1.0, loss / 2)
         steps = _to_surface(draft.mesh, surface)
         # A vertex that went far ahead of its neighbours would be refused as a spike.

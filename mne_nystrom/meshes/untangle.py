@@ -9,25 +9,18 @@ from ..support.arrays import Array, norm
 from .crossings import find_crossings
 from .mesh import Mesh
 
-#: An obstacle may touch the rim, so the corners there count as drawn in by this share.
-PULL = 0.02
 
-
-def find_tangled(mesh: Mesh, rim: Array, obstacles: Array) -> Array:
-    """List the vertices of the triangles that cross the mesh or an obstacle.
-
-    `rim` marks the mesh's vertices on its rim, and `obstacles` has shape (n, 3, 3).
-    """
+def find_tangled(mesh: Mesh, obstacles: Array) -> Array:
+    """List the vertices of triangles that cross the mesh or `obstacles`, (n, 3, 3)."""
     tangled = find_crossings(mesh).pairs.ravel()
     if len(obstacles):
-        corners = mesh.rr[mesh.tris]
-        inward = corners.mean(axis=1, keepdims=True) - corners
-        own = _loose(corners + PULL * rim[mesh.tris][..., None] * inward)
-        tangled = np.r_[tangled, find_crossings(own, _loose(obstacles)).pairs[:, 0]]
+        pairs = find_crossings(mesh, loose_triangles(obstacles)).pairs
+        tangled = np.r_[tangled, pairs[:, 0]]
     return np.unique(mesh.tris[tangled])
 
 
-def _loose(corners: Array) -> Mesh:
+def loose_triangles(corners: Array) -> Mesh:
+    """Return triangles, shape (n, 3, 3), as a mesh in which none shares a vertex."""
     return Mesh(corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3))
 
 
@@ -44,7 +37,7 @@ def to_middles(mesh: Mesh) -> Array:
 
 
 def untangle(
-    mesh: Mesh, rim: Array, obstacles: Array, tangled: Array, edge: float
+    mesh: Mesh, fixed: Array, obstacles: Array, tangled: Array, edge: float
 ) -> Mesh:
     """Move the `tangled` vertices a little, wherever that parts their triangles.
 
@@ -53,7 +46,7 @@ def untangle(
     """
     nearby = within(4 * edge, mesh.rr[tangled], mesh.rr)[mesh.tris].any(axis=1)
     used, tris = np.unique(mesh.tris[nearby].ravel(), return_inverse=True)
-    part, free = Mesh(mesh.rr[used], tris.reshape(-1, 3)), ~rim[used]
+    part, free = Mesh(mesh.rr[used], tris.reshape(-1, 3)), fixed[used] == 0
     if len(obstacles):
         centres = obstacles.mean(axis=1)
         sizes = norm(obstacles - centres[:, None]).max(axis=1)
@@ -64,14 +57,14 @@ def untangle(
         lambda now: 0.3 * to_middles(now),
     ]
     for remedy in remedies:
-        trial, left = part, find_tangled(part, ~free, obstacles)
+        trial, left = part, find_tangled(part, obstacles)
         for _ in range(10):
             if not len(left):
                 break
             rr = trial.rr.copy()
             rr[left] += free[left, None] * remedy(trial)[left]
             trial = Mesh(rr, part.tris)
-            left = find_tangled(trial, ~free, obstacles)
+            left = find_tangled(trial, obstacles)
         failed = within(2 * edge, trial.rr[left], trial.rr)
         part = Mesh(np.where(failed[:, None], part.rr, trial.rr), part.tris)
         if not len(left):

@@ -103,14 +103,16 @@ def test_a_rim_stays_even_where_an_obstacle_shares_it(edge):
         Mesh(*igl.remove_unreferenced(whole.rr, whole.tris[part])[:2])
         for part in (above, ~above)
     )
-    mesh = resample(bowl, edge, [cap])
+    # Surfaces that were cut apart overlap a little.
+    mesh = resample(bowl, edge, [Mesh(cap.rr - [0, 0, 2e-5], cap.tris)])
     assert topology(mesh) == topology(bowl) == (1, 1)
     lengths = []
     for each in bowl, mesh:
         start, end = each.rr[igl.boundary_facets(each.tris)[0].T]
         lengths.append(norm(end - start).sum())
-        assert cap.closest((start + end) / 2).distance.max() < 1e-9
-    assert lengths[1] == pytest.approx(lengths[0])
+        assert cap.closest((start + end) / 2).distance.max() < 0.03 * edge
+    assert np.quantile(shapes(mesh), 0.01) > 2 * np.quantile(shapes(bowl), 0.01)
+    assert lengths[1] == pytest.approx(lengths[0], rel=0.03)
     assert len(mesh.tris) == pytest.approx(bowl.area / (0.433 * edge**2), rel=0.1)
 
 
