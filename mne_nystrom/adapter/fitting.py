@@ -28,11 +28,16 @@ def fit_and_factor(
         check_memory(settings, [min(count, len(mesh.tris)) for mesh in anatomy.shells])
     logger.info(f"Fitting curved patches of degree {settings.goals.degree}")
     fits = fit_head(anatomy, settings.goals, workers)
-    for k, fit in fits.items():
+    for k, fit in fits.smooth.items():
         report_smoothing(anatomy.interfaces[k].mesh, fit.domain.mesh)
         _report_fit(fit)
-    patches = {k: fit.patches for k, fit in fits.items()}
-    return factor_head(anatomy, patches, settings, workers)
+    for k, flat in fits.folded.items():
+        areas = 1e4 * flat.facets.area, 1e4 * anatomy.interfaces[k].mesh.area
+        logger.info(
+            f"    {flat.name}: {len(flat):,} flat triangles, which keep "
+            f"{areas[0]:,.0f} of its {areas[1]:,.0f} cm²"
+        )
+    return factor_head(anatomy, fits.patches, settings, workers)
 
 
 def warn_if_shallow(

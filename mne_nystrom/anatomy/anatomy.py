@@ -10,12 +10,16 @@ import numpy as np
 from ..meshes.artefacts import without_artefacts
 from ..meshes.mesh import Mesh, join
 from ..meshes.rims import count_solids, rim_vertices
+from ..meshes.wrinkles import SMOOTH, folding
 from ..support.arrays import Array
 
 #: Stands for the tissue of whatever lies outside the head.
 OUTSIDE = -1
 #: Interfaces meet where they come this close, over the head's radius.
 CONTACT = 2e-3
+# Flat triangles need a mild contrast, as a brain has in its CSF. Any other surface gets
+# them only if it is so folded that no curved patches would do.
+_VERY_FOLDED = 1.4
 
 
 @dataclass(frozen=True)
@@ -133,9 +137,14 @@ class Anatomy:
 
     @property
     def is_nested(self) -> bool:
-        """Whether the head is nothing but conducting layers."""
+        """Whether the head is nothing but smooth, conducting layers."""
         plain = len(self.tissues) == len(self.interfaces) == len(self.shells)
-        return plain and self.in_layers and min(self.conductivity) > 0
+        return (
+            plain
+            and self.in_layers
+            and min(self.conductivity) > 0
+            and not self.folded_sheets
+        )
 
     @property
     def skin(self) -> Mesh:
@@ -144,8 +153,33 @@ class Anatomy:
 
     @property
     def inner(self) -> Mesh:
-        """The innermost shell, from which depths and ``mindist`` are measured."""
-        return self.shells[0]
+        """The innermost smooth shell, from which depths and ``mindist`` count."""
+        smooth = (m for m in self.shells[:-2] if m not in self.folded_sheets)
+        return next(smooth, self.shells[0])
+
+    @cached_property
+    def folded_sheets(self) -> frozenset[Mesh]:
+        """The closed surfaces with too much detail for curved patches."""
+        closed = {
+            one.sheet: one.sheet is self.shells[0] and len(self.shells) > 3
+            for one in self.interfaces
+            if one.sheet is not self.skin
+        }
+        return frozenset(
+            sheet
+            for sheet, mild in closed.items()
+            if folding(sheet) > (SMOOTH if mild else _VERY_FOLDED)
+        )
+
+    @cached_property
+    def folded(self) -> frozenset[int]:
+        """The interfaces on such a surface, and those that end on it."""
+        on = {
+            k
+            for k, one in enumerate(self.interfaces)
+            if one.sheet in self.folded_sheets
+        }
+        return frozenset(on | {j for i, j in self.junctions if i in on})
 
     def walls(self, tissues: Collection[int]) -> list[Mesh]:
         """Return the interfaces around the union of `tissues`, facing outward."""

@@ -62,6 +62,10 @@ class Formulation(ABC):
         """Read the potential at points that lie on the skin."""
         return self.at_points(probes, workers)
 
+    def finish(self, transfer: Transfer, workers: Workers) -> Transfer:
+        """Make a sum of its transfers and their sharp parts ready for dipoles."""
+        return transfer
+
     def serves(self, tissue: int) -> bool:
         """Tell whether its transfers hold for the dipoles in a tissue."""
         return True

@@ -75,6 +75,16 @@ class Conductor:
         )
         return replace(self, sigma=inner), replace(self, sigma=outer)
 
+    def without_folded(self) -> "Conductor":
+        """Return the smooth interfaces alone, with their own conductivities."""
+        folded, smooth = self.boundaries.by_kind()
+        boundaries = replace(
+            self.boundaries.only(smooth), absent=self.boundaries.only(folded)
+        )
+        return replace(
+            self, boundaries=boundaries, skin=tuple(map(smooth.index, self.skin))
+        )
+
     def sigma_at(self, probes: Probes) -> Array:
         """Return the conductivity at the probes: the mean of both on an interface."""
         return np.array(self.sigma[: len(probes.shares)]) @ probes.shares

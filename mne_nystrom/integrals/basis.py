@@ -63,17 +63,22 @@ class Basis:
         projected on the basis with a finer rule.
     broken : bool
         Whether to keep the patches apart at every order.
+    joined : bool
+        Whether to share their edges from order 1.
     """
 
     patches: Patches
     order: int
     nodal: bool = False
     broken: bool = False
+    joined: bool = False
 
     @property
     def continuous(self) -> bool:
         """Whether patches share the nodes on their edges."""
-        return self.order >= CONTINUOUS_FROM and not (self.nodal or self.broken)
+        return (self.joined or self.order >= CONTINUOUS_FROM) and not (
+            self.nodal or self.broken
+        )
 
     @cached_property
     def shapes(self) -> Array:

@@ -16,9 +16,11 @@ import numpy as np
 from scipy import sparse
 
 from ..anatomy.anatomy import OUTSIDE
+from ..meshes.wrinkles import exact_winding
 from ..patches.curved import Enclosure
 from ..support.arrays import Array
 from .basis import Basis
+from .flat import FlatBasis
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +33,31 @@ class Boundaries:
         The interfaces.
     sides : tuple of (int, int)
         The tissue behind each and in front of it. Air counts as `OUTSIDE`.
+    absent : Boundaries | None
+        Folded interfaces that bound the tissues too, but are solved for elsewhere.
     """
 
     bases: tuple[Basis, ...]
     sides: tuple[tuple[int, int], ...]
+    absent: "Boundaries | None" = None
 
     @classmethod
     def nested(cls, bases: Sequence[Basis]) -> "Boundaries":
         """Return closed surfaces that run inner to outer."""
         fronts = [*range(1, len(bases)), OUTSIDE]
         return cls(tuple(bases), tuple(enumerate(fronts)))
+
+    def by_kind(self) -> tuple[list[int], list[int]]:
+        """Return the folded interfaces, and the smooth ones."""
+        flat = [isinstance(basis, FlatBasis) for basis in self.bases]
+        return np.flatnonzero(flat).tolist(), np.flatnonzero(
+            np.logical_not(flat)
+        ).tolist()
+
+    def only(self, chosen: Sequence[int]) -> "Boundaries":
+        """Return some of the interfaces."""
+        bases = tuple(self.bases[i] for i in chosen)
+        return Boundaries(bases, tuple(self.sides[i] for i in chosen))
 
     @cached_property
     def signs(self) -> Array:
@@ -57,6 +74,21 @@ class Boundaries:
     def shares_on(self, j: int) -> Array:
         """Return each tissue's share of a point of interface j: (n_tissues, 1)."""
         return np.abs(self.signs[:, j : j + 1]) / 2
+
+    def shares_at_tests(self, j: int) -> Array:
+        """Return `shares_on` at each test point, less what `absent` accounts for."""
+        points = self.bases[j].tests.points.reshape(-1, 3)
+        shares = np.repeat(self.shares_on(j), len(points), axis=1)
+        for basis, sides in (
+            zip(self.absent.bases, self.absent.sides, strict=True)
+            if self.absent
+            else ()
+        ):
+            winding = exact_winding(basis.patches.facets, points)
+            for tissue, sign in zip(sides, (1, -1), strict=True):
+                if 0 <= tissue < len(shares):
+                    shares[tissue] -= sign * winding
+        return shares
 
     @cached_property
     def enclosures(self) -> dict[int, Enclosure]:

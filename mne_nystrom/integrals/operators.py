@@ -126,13 +126,15 @@ def _correct(blocks: Blocks, boundaries: Boundaries, j: int, sums: Array) -> Non
 
     The identity is also the last guard against patches that cross.
     """
-    basis, shares = boundaries.bases[j], boundaries.shares_on(j)
+    basis, shares = boundaries.bases[j], boundaries.shares_at_tests(j)
     points, own = basis.tests.points.reshape(-1, 3), np.arange(len(sums)) == j
     defects = boundaries.defects(sums, shares, np.where(own, 1, 1e-4)[:, None])
     excess = np.abs(defects) / np.where(own, 0.75, 0.45)[:, None]
     hard = np.flatnonzero(np.abs(defects[~own]).max(axis=0, initial=0) > _NEGLIGIBLE)
     if hard.size:
-        blamed, distances, rows = boundaries.blame(points[hard], sums[:, hard], shares)
+        blamed, distances, rows = boundaries.blame(
+            points[hard], sums[:, hard], shares[:, hard]
+        )
         defects[:, hard] = blamed
         excess[:, hard] = np.abs(blamed) / 0.45 * (distances > _HAIR)
         for i in np.flatnonzero(~own).tolist():

@@ -36,7 +36,7 @@ def _is_staircase(mesh: Mesh, bends: Array) -> bool:
     return bool(counts[-_DIRECTIONS:].sum() > 0.95 * len(normals))
 
 
-def _without_steps(mesh: Mesh) -> Mesh:
+def _smoothed(mesh: Mesh) -> Mesh:
     """Smooth a staircase, moving no vertex by much more than half a voxel."""
     average, rr, (a, b) = _averager(mesh), mesh.rr, edge_ends(mesh.tris)
     limit = 0.6 * np.median(norm(rr[a] - rr[b]))
@@ -63,13 +63,23 @@ def _without_folds(mesh: Mesh) -> Mesh:
     return mesh
 
 
-def _cleaned(mesh: Mesh) -> Mesh:
+def _bends(mesh: Mesh) -> Array:
+    """Return the cosine between the two triangles at each inner edge."""
     normals = unit(mesh.area_vectors)
-    bends = dot(*(normals.take(sides // 3, axis=0) for sides in twin_sides(mesh)))
+    return dot(*(normals.take(sides // 3, axis=0) for sides in twin_sides(mesh)))
+
+
+def without_steps(mesh: Mesh) -> Mesh:
+    """Smooth a closed mesh if it is a staircase of voxels."""
+    return _smoothed(mesh) if _is_staircase(mesh, _bends(mesh)) else mesh
+
+
+def _cleaned(mesh: Mesh) -> Mesh:
+    bends = _bends(mesh)
     if 2 * len(bends) < mesh.tris.size:  # its rim must stay where others meet it
         return mesh
     if _is_staircase(mesh, bends):
-        return _without_folds(_without_steps(mesh))
+        return _without_folds(_smoothed(mesh))
     # A fold doubles back somewhere, which is quicker to see than its crossing.
     return _without_folds(mesh) if bends.min() < 0 else mesh
 

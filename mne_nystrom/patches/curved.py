@@ -1,6 +1,6 @@
 """Surfaces of curved triangular patches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,8 +9,6 @@ import numpy as np
 from ..meshes.mesh import Mesh
 from ..support.arrays import Array, cross, dot, norm, unit
 from . import reference
-
-_TESSELLATION = 4
 
 
 class Location(NamedTuple):
@@ -42,12 +40,21 @@ class Patches:
         The polynomials' degree.
     name : str
         What messages call the surface.
+    steps : int
+        Into how many parts `facets` cuts each side.
     """
 
     tris: Array
     coefficients: Array
     degree: int
     name: str = "surface"
+    steps: int = 4
+
+    @classmethod
+    def flat(cls, mesh: Mesh) -> "Patches":
+        """Make a patch of each triangle, whose corners keep their numbers."""
+        patches = cls.through(mesh.tris, mesh.rr[mesh.tris], 1, mesh.name)
+        return replace(patches, steps=1)
 
     @classmethod
     def through(cls, tris: Array, nodes: Array, degree: int, name: str) -> "Patches":
@@ -109,12 +116,11 @@ class Patches:
     @cached_property
     def facets(self) -> Mesh:
         """The default tessellation, with its search tree."""
-        return self.tessellate(_TESSELLATION)
+        return self.tessellate(self.steps)
 
-    @staticmethod
-    def owners(facets: Array) -> Array:
+    def owners(self, facets: Array) -> Array:
         """Return the patch under each of some triangles of `facets`."""
-        return facets // _TESSELLATION**2
+        return facets // self.steps**2
 
     def _frames_at(self, patch: Array, uv: Array) -> Array:
         """Return r, dr/du and dr/dv at one point of each `patch`: shape (3, n, 3)."""
@@ -130,9 +136,9 @@ class Patches:
         if signed:
             return Enclosure((self,)).locate(points)
         foot = self.facets.closest(points)
-        patch, facet = np.divmod(foot.triangle, _TESSELLATION**2)
-        corners = reference.lattice_triangles(_TESSELLATION)[facet]
-        lattice = reference.lattice(_TESSELLATION)
+        patch, facet = np.divmod(foot.triangle, self.steps**2)
+        corners = reference.lattice_triangles(self.steps)[facet]
+        lattice = reference.lattice(self.steps)
         uv = np.einsum("nc,nck->nk", foot.shares, lattice[corners])
         # Gauss-Newton steps converge only near the surface; further off, the
         # facet's answer is close enough.

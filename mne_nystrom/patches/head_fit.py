@@ -2,17 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..anatomy.anatomy import CONTACT, Anatomy
 from ..meshes.crossings import find_crossings
 from ..meshes.mesh import Mesh
+from ..meshes.resample import resample
 from ..meshes.rims import Rim
 from ..meshes.smooth import SmoothSurface
 from ..support.arrays import Array, norm
-from ..support.workers import Workers
+from ..support.workers import Workers, compact_blocks
 from . import fit, layout, reference
+from .curved import Patches
 from .domain import Domain
 from .sizing import PatchGoals, rim_scale, size_scale
 from .surface_fit import SurfaceFit
@@ -24,28 +27,42 @@ _MEND_GROWTH = 5
 _BESIDE = 1.5
 
 
-def fit_head(
-    anatomy: Anatomy, goals: PatchGoals, workers: Workers
-) -> dict[int, SurfaceFit]:
-    """Fit each interface that has a conductor beside it with patches that never cross.
+class HeadFit(NamedTuple):
+    """The patches of each interface that has a conductor beside it, by its index."""
 
-    The result is keyed by the interfaces' indices.
-    """
+    smooth: dict[int, SurfaceFit]
+    folded: dict[int, Patches]
+
+    @property
+    def patches(self) -> dict[int, Patches]:
+        """Those of both kinds, in the interfaces' order."""
+        both = self.folded | {k: one.patches for k, one in self.smooth.items()}
+        return dict(sorted(both.items()))
+
+
+def fit_head(anatomy: Anatomy, goals: PatchGoals, workers: Workers) -> HeadFit:
+    """Fit the interfaces with patches that never cross."""
     if (goals.count or 0) < min(len(mesh.tris) for mesh in anatomy.shells):
         anatomy = anatomy.without_artefacts()
     if goals.count and not anatomy.is_nested:
         # The count then stands for how fine it would make a sphere's patches.
         finer = np.sqrt(goals.on_sphere / goals.count)
-        goals = replace(goals, spacing=finer * goals.spacing, count=None)
+        goals = replace(
+            goals,
+            spacing=finer * goals.spacing,
+            flat_edge=finer * goals.flat_edge,
+            count=None,
+        )
+    flat = _flat_patches(anatomy, goals, workers)
     fits = _first_fits(anatomy, goals, workers)
     if not goals.count:
         fits = list(workers.map(lambda one: one.improved(goals), fits, ""))
     limit = _MEND_GROWTH * max(sum(len(f.patches) for f in fits), 500)
     for rounds_left in range(_MEND_ROUNDS, -1, -1):
         by_index = {one.index: one for one in fits}
-        faulty = list(zip(fits, _faulty(anatomy, by_index).values(), strict=True))
+        faulty = list(zip(fits, _faulty(anatomy, by_index, flat).values(), strict=True))
         if not any(bad.any() for _, bad in faulty):
-            return by_index
+            return HeadFit(by_index, flat)
         if not rounds_left or sum(len(f.patches) for f in fits) > limit:
             break
         fits = list(workers.map(lambda pair: _mend(*pair), faulty, ""))
@@ -59,12 +76,38 @@ def fit_head(
     )
 
 
+def _flat_patches(
+    anatomy: Anatomy, goals: PatchGoals, workers: Workers
+) -> dict[int, Patches]:
+    """Cover the folded interfaces with small flat triangles, one after the other."""
+    meshes = {k: one.mesh for k, one in enumerate(anatomy.interfaces)}
+    chosen = [
+        k
+        for k in sorted(anatomy.folded)
+        if any(map(anatomy.conducts, anatomy.interfaces[k].sides))
+    ]
+    edge, patches = goals.flat_edge * anatomy.inner.radius, {}
+    for k in workers.track(chosen, len(chosen), "Meshing" * bool(chosen)):
+        beside = [meshes[i + j - k] for i, j in anatomy.neighbours() if k in (i, j)]
+        meshes[k] = mesh = resample(meshes[k], edge, beside)
+        # The compressed operators need neighbours to follow each other.
+        order = np.concatenate(compact_blocks(mesh.rr, len(mesh.rr)))
+        patches[k] = Patches.flat(
+            Mesh(mesh.rr[order], np.argsort(order)[mesh.tris], mesh.name)
+        )
+    return patches
+
+
 def _domains(anatomy: Anatomy) -> dict[int, Domain]:
-    sheets = dict.fromkeys(one.sheet for one in anatomy.interfaces)
+    sheets = dict.fromkeys(
+        one.sheet
+        for one in anatomy.interfaces
+        if one.sheet not in anatomy.folded_sheets
+    )
     smooth = {sheet: SmoothSurface.through(sheet) for sheet in sheets}
     reach, domains = CONTACT * anatomy.skin.radius, {}
     for k, one in enumerate(anatomy.interfaces):
-        if any(map(anatomy.conducts, one.sides)):
+        if any(map(anatomy.conducts, one.sides)) and k not in anatomy.folded:
             rim = (
                 None
                 if anatomy.is_nested
@@ -133,7 +176,9 @@ def _too_close(one: SurfaceFit, other: SurfaceFit, crossed: Array) -> Array:
     return close
 
 
-def _faulty(anatomy: Anatomy, fits: Mapping[int, SurfaceFit]) -> dict[int, Array]:
+def _faulty(
+    anatomy: Anatomy, fits: Mapping[int, SurfaceFit], flat: Mapping[int, Patches]
+) -> dict[int, Array]:
     """Tell which patches of each interface fold, cross, nearly cross or leave a rim."""
     faulty = {}
     for k, one in fits.items():
@@ -144,6 +189,11 @@ def _faulty(anatomy: Anatomy, fits: Mapping[int, SurfaceFit]) -> dict[int, Array
             pairs = find_crossings(fits[i].patches.facets, fits[j].patches.facets).pairs
             faulty[i] |= _too_close(fits[i], fits[j], pairs[:, 0])
             faulty[j] |= _too_close(fits[j], fits[i], pairs[:, 1])
+        for own, other in (i, j), (j, i):
+            if own in fits and other in flat:
+                patches = fits[own].patches
+                pairs = find_crossings(patches.facets, flat[other].facets).pairs
+                faulty[own][patches.owners(pairs[:, 0])] = True
     return faulty
 
 

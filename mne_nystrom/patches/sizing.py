@@ -45,6 +45,8 @@ class PatchGoals:
     count : int | None
         Their number on each surface, whatever the fit. From the input's own number
         up, there is one on each input triangle.
+    flat_edge : float
+        The edge of a folded surface's flat triangles, over the inner skull's radius.
     """
 
     degree: int
@@ -52,6 +54,7 @@ class PatchGoals:
     tolerance: float
     growth: float
     count: int | None = None
+    flat_edge: float = 0.0235
 
     @property
     def on_sphere(self) -> float:
@@ -86,7 +89,8 @@ def local_scales(anatomy: Anatomy, index: int, points: Array) -> Scales:
 
     gap = np.full(len(points), np.inf)
     for k, other in enumerate(anatomy.interfaces):
-        if other.sheet is not own.sheet and (index, k) not in anatomy.junctions:
+        apart = other.sheet is not own.sheet and (index, k) not in anatomy.junctions
+        if apart and k not in anatomy.folded:
             gap = np.minimum(gap, distance(other.mesh))
     depth = distance(anatomy.inner)
     cover = depth + distance(anatomy.skin)

@@ -66,7 +66,7 @@ def coil_transfer(system: SourceSystem, coils: Coils, workers: Workers) -> Trans
             transfer += sharp_part(
                 head.bases[i], points[near], owners[near], view, GRAD_SINGLE, factors
             )
-    return transfer.mixed(MU_0 * identity)
+    return system.formulation.finish(transfer, workers).mixed(MU_0 * identity)
 
 
 def _off_the_skin(head: Conductor, coils: Coils) -> Coils:

@@ -10,6 +10,8 @@ from ..support.arrays import Array
 #: Closer to the patches than this share of their size, a point would see their seams.
 CLEARANCE = 0.01
 _MAX_SHIFT = 0.25
+# How far inside flat triangles a dipole is kept, over their size.
+_FLAT_CLEARANCE = 0.1
 
 
 def place_dipoles(
@@ -17,6 +19,7 @@ def place_dipoles(
 ) -> tuple[Dipoles, Array]:
     """Give a shift to each dipole that lies on or just outside its tissue's patches.
 
+    At a folded wall, it is moved to just inside instead, however far out it lies.
     Also tells which dipoles can be trusted: not those too far out for a straight line
     to reach, or in a cleft too narrow for their shifts.
     """
@@ -31,6 +34,10 @@ def place_dipoles(
 
 def _place(walls: Enclosure, positions: Array) -> tuple[Array, Array, Array]:
     foot = walls.locate(positions)
+    if any(wall.steps == 1 for wall in walls.walls):
+        close = np.flatnonzero(foot.height > -_FLAT_CLEARANCE * foot.size)
+        positions[close] = _within_folds(walls, positions[close])
+        foot = walls.locate(positions)
     excess = np.maximum(foot.height + CLEARANCE * foot.size, 0)
     shifts = -excess[:, None] * foot.normal
     sound, moved = excess < _MAX_SHIFT * foot.size, excess > 0
@@ -39,3 +46,22 @@ def _place(walls: Enclosure, positions: Array) -> tuple[Array, Array, Array]:
             height = walls.locate((positions + steps * shifts)[moved]).height
             sound[moved] &= height < -0.2 * CLEARANCE * foot.size[moved]
     return positions, shifts, sound
+
+
+def _within_folds(walls: Enclosure, positions: Array) -> Array:
+    """Move those of `positions` whose closest wall is flat to just inside it."""
+    which, foot = walls.closest(positions)
+    for k, wall in enumerate(walls.walls):
+        left = np.flatnonzero((which == k) & (wall.steps == 1))
+        # Behind an edge, or in a thin gyrus, a step along the normal may lead out
+        # again. It cannot if it is short, and starts from the triangle's middle.
+        for share, depth in (0, 1), (0.5, 1), (1, 1), (1, 0.3), (1, 0.12):
+            if not left.size:
+                break
+            start = (1 - share) * foot.point[left] + share * wall.centres[
+                foot.patch[left]
+            ]
+            step = depth * _FLAT_CLEARANCE * foot.size[left] * walls.signs[k]
+            positions[left] = start - step[:, None] * foot.normal[left]
+            left = left[walls.locate(positions[left]).height > -0.5 * np.abs(step)]
+    return positions

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ..formulations import FORMULATIONS
+from ..formulations.compressed import Compressed
 from ..integrals.basis import unknowns_per_patch
 from ..linalg.factored import MAX_TILE
 from ..support.memory import format_bytes, free_memory
@@ -13,11 +14,15 @@ _WORKSPACE = 2**27
 
 
 def memory_need(
-    settings: SolverSettings, counts: Sequence[int], isolated: float | None = None
+    settings: SolverSettings,
+    counts: Sequence[int],
+    isolated: float | None = None,
+    vertices: int = 0,
 ) -> float:
     """Return the peak bytes for these `counts` of patches on the interfaces.
 
     The share `isolated` of them lies within the skull; None stands for nested layers.
+    Folded interfaces have no count, but `vertices`.
     """
     sizes = [n * unknowns_per_patch(settings.order, settings.nodal) for n in counts]
     if isolated is None:
@@ -25,20 +30,26 @@ def memory_need(
     entries = FORMULATIONS[settings.formulation].n_entries(sizes, isolated * sum(sizes))
     # A large block is held twice while it is cut into tiles.
     spare = max(sizes) ** 2 if max(sizes) > MAX_TILE else 0
-    return 4 * (entries + spare) + _WORKSPACE
+    return 4 * (entries + spare + Compressed.n_entries([vertices], 0)) + _WORKSPACE
 
 
 def check_memory(
-    settings: SolverSettings, counts: Sequence[int], isolated: float | None = None
+    settings: SolverSettings,
+    counts: Sequence[int],
+    isolated: float | None = None,
+    vertices: int = 0,
 ) -> None:
     """Raise, naming a setting that fits, if the system does not."""
-    need, free = memory_need(settings, counts, isolated), free_memory()
+    need, free = memory_need(settings, counts, isolated, vertices), free_memory()
     if need <= free:
         return
-    fitting = min(counts) if isolated is None else sum(counts) // len(counts)
+    fitting = start = min(counts) if isolated is None else sum(counts) // len(counts)
     while (
         fitting >= MIN_PATCHES
-        and memory_need(settings, [fitting] * len(counts), isolated) > 0.9 * free
+        and memory_need(
+            settings, [fitting] * len(counts), isolated, vertices * fitting // start
+        )
+        > 0.9 * free
     ):
         fitting = int(0.95 * fitting) // 2 * 2
     remedy = (
@@ -47,6 +58,6 @@ def check_memory(
         else "No setting fits; free some memory"
     )
     raise MemoryError(
-        f"{sum(counts):,} patches at order {settings.order} need {format_bytes(need)}, "
-        f"and {format_bytes(free)} is free. {remedy}."
+        f"{sum(counts) + 2 * vertices:,} patches at order {settings.order} need "
+        f"{format_bytes(need)}, and {format_bytes(free)} is free. {remedy}."
     )

@@ -60,7 +60,7 @@ def _sharpened(
     interfaces: Iterable[int],
     workers: Workers,
 ) -> Transfer:
-    """Add the sharp part of each of `interfaces` for the probes close to it."""
+    """Add the sharp parts of `interfaces` for the probes near them, and finish."""
     formulation = system.formulation
 
     for i in interfaces:
@@ -71,7 +71,7 @@ def _sharpened(
             points = _clear_of(formulation.conductor.boundaries, i, probes)
             view = partial(_layers, formulation.layer, points, workers)
             transfer += sharp_part(basis, points[near], near, view, kind, factors)
-    return transfer
+    return formulation.finish(transfer, workers)
 
 
 def _clear_of(boundaries: Boundaries, i: int, probes: Probes) -> Array:

@@ -1,7 +1,7 @@
 """What a solution is made with: the named resolutions, and the experts' overrides."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -21,12 +21,15 @@ RESOLUTIONS = {
         3, PatchGoals(degree=6, spacing=0.28, tolerance=3e-3, growth=1.8)
     ),
     "high": Resolution(
-        4, PatchGoals(degree=6, spacing=0.26, tolerance=1.5e-3, growth=1.4)
+        4,
+        PatchGoals(
+            degree=6, spacing=0.26, tolerance=1.5e-3, growth=1.4, flat_edge=0.014
+        ),
     ),
 }
 #: Finer than any named resolution, to measure their error against.
 REFERENCE = Resolution(
-    4, PatchGoals(degree=6, spacing=0.22, tolerance=1e-3, growth=1.3)
+    4, PatchGoals(degree=6, spacing=0.22, tolerance=1e-3, growth=1.3, flat_edge=0.0115)
 )
 
 MIN_PATCHES = 20
@@ -88,13 +91,7 @@ def make_settings(
         check_choice("coupling", coupling, ("integral", "nodal")),
         _check_skull(skull_layer, n_layers),
         order,
-        PatchGoals(
-            degree,
-            goals.spacing,
-            goals.tolerance,
-            goals.growth,
-            _check_count(n_patches),
-        ),
+        replace(goals, degree=degree, count=_check_count(n_patches)),
     )
 
 

@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..integrals.basis import Basis
+from ..integrals.flat import FlatBasis
 from ..integrals.transfer import Transfer
 from ..patches.curved import Patches
 from ..patches.reference import QUARTERS
@@ -32,7 +33,7 @@ View = Callable[[list[Basis], Array], list[Array]]
 
 def is_near(basis: Basis, points: Array, reach: float) -> Array:
     """Tell which points lie within `reach` patch sizes, and so need the sharp part."""
-    if basis.nodal:
+    if basis.nodal or isinstance(basis, FlatBasis):
         return np.zeros(len(points), bool)
     patches = basis.patches
     foot = patches.facets.closest(points)

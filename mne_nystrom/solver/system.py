@@ -7,9 +7,11 @@ from typing import NamedTuple
 from ..anatomy.anatomy import OUTSIDE, Anatomy
 from ..formulations import ADL, DL, FORMULATIONS
 from ..formulations.base import Formulation
+from ..formulations.compressed import Compressed
 from ..formulations.conductor import Conductor
 from ..integrals.basis import Basis
 from ..integrals.boundaries import Boundaries
+from ..integrals.flat import FlatBasis
 from ..patches.curved import Patches
 from ..support.wording import option
 from ..support.workers import Workers
@@ -26,8 +28,12 @@ class SourceSystem(NamedTuple):
     @property
     def facing(self) -> list[int]:
         """The interfaces that those sources can come close to."""
-        sides = self.formulation.conductor.boundaries.sides
-        return [i for i, pair in enumerate(sides) if self.tissues & {*pair}]
+        boundaries, near = self.formulation.conductor.boundaries, set(self.tissues)
+        # The CSF around a folded brain is too thin to keep them from the skull.
+        for i in boundaries.by_kind()[0]:
+            if self.tissues & {*boundaries.sides[i]}:
+                near |= {*boundaries.sides[i]} - {OUTSIDE}
+        return [i for i, pair in enumerate(boundaries.sides) if near & {*pair}]
 
 
 @dataclass(eq=False)
@@ -76,16 +82,16 @@ def check_served(
     """Raise if the paper's own methods are asked for more than nested layers."""
     if anatomy.is_nested and set(tissues) == {0}:
         return
-    limit = "serves only nested layers, with sources in the innermost. For this head"
+    limit = "serves only smooth, nested layers, with sources in the innermost."
     if settings.nodal:
         raise ValueError(
-            f"{option('coupling', 'nodal')} {limit} and these sources, use "
+            f"{option('coupling', 'nodal')} {limit} Use "
             f"{option('coupling', 'integral')}."
         )
     if issubclass(FORMULATIONS[settings.formulation], ADL):
         raise ValueError(
-            f"{option('formulation', settings.formulation)} {limit} and these sources, "
-            f"use {option('formulation', 'isadl')} or {option('formulation', 'dl')}."
+            f"{option('formulation', settings.formulation)} {limit} "
+            f"Use {option('formulation', 'isadl')} or {option('formulation', 'dl')}."
         )
 
 
@@ -97,7 +103,12 @@ def factor_head(
 ) -> SolvedHead:
     """Assemble and factor the system; `patches` go by the anatomy's interfaces."""
     faces = [anatomy.interfaces[i] for i in patches]
-    bases = tuple(Basis(p, settings.order, settings.nodal) for p in patches.values())
+    bases = tuple(
+        FlatBasis(p)
+        if i in anatomy.folded
+        else Basis(p, settings.order, settings.nodal)
+        for i, p in patches.items()
+    )
     sides = tuple(
         (a if anatomy.conducts(a) else OUTSIDE, b if anatomy.conducts(b) else OUTSIDE)
         for a, b in (face.sides for face in faces)
@@ -116,11 +127,16 @@ def factor_head(
 def _factor(
     conductor: Conductor, settings: SolverSettings, workers: Workers
 ) -> Formulation:
-    counts = [len(basis.patches) for basis in conductor.bases]
+    folded, smooth = conductor.boundaries.by_kind()
+    counts = {i: len(conductor.bases[i].patches) for i in smooth}
     inner, outer = (set(part.conducting) for part in conductor.split())
     kind = FORMULATIONS[settings.formulation]
     # With nothing to isolate, the two-stage formulations have only their first stage.
-    if not inner & outer or conductor.skin[0] in inner:
+    if not inner & outer or conductor.skin[0] in inner or outer & {*folded}:
         kind, inner = ADL if issubclass(kind, ADL) else DL, set()
-    check_memory(settings, counts, sum(counts[i] for i in inner) / sum(counts))
+    isolated = sum(counts.get(i, 0) for i in inner) / sum(counts.values())
+    vertices = sum(conductor.bases[i].size for i in folded)
+    check_memory(settings, [*counts.values()], isolated, vertices)
+    if folded and issubclass(kind, DL):
+        return Compressed(conductor, workers, kind)
     return kind(conductor, workers)

@@ -21,7 +21,7 @@ def fit(head, **goals):
     meshes = [as_mesh(*surface) for surface in head]
     anatomy = Anatomy.nested(meshes, [1.0] * len(meshes))
     goals = replace(RESOLUTIONS["normal"].goals, **goals)
-    return list(fit_head(anatomy, goals, Workers(2)).values())
+    return list(fit_head(anatomy, goals, Workers(2)).smooth.values())
 
 
 @cache

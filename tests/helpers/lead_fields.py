@@ -63,12 +63,12 @@ def eeg_errors(bem, depths_mm, radii=RADII, sigma=SIGMA, **options):
     return error(gain(bem, points, rr, **options), exact).reshape(len(depths_mm), -1)
 
 
-def meg_errors(bem, depths_mm, sensor_radius, radius=RADII[0]):
+def meg_errors(bem, depths_mm, sensor_radius, radius=RADII[0], **options):
     """The error against MNE's layerless sphere, shape (n_depths, n_sources)."""
     points, rr = analytic.sphere_points(100, sensor_radius), shells(radius, depths_mm)
     sphere = mne.make_sphere_model((0.0, 0.0, 0.0), None)
     exact = mne.make_forward_solution(
         make_info(points, "mag"), None, make_src(rr), sphere
     )
-    errors = error(gain(bem, points, rr, "mag"), exact["sol"]["data"], False)
+    errors = error(gain(bem, points, rr, "mag", **options), exact["sol"]["data"], False)
     return errors.reshape(len(depths_mm), -1)

@@ -1,0 +1,192 @@
+"""All pairs of many points interact, at a cost that grows about with their number.
+
+The matrix is  K_ba = m_b . grad_b q_a / (4 pi |r_b - r_a|):  the field of charges q_a
+along the moments m_b. Within a cut-off c, 1 / r is replaced by a polynomial that joins
+it smoothly. That kernel is summed on a grid, through cubic B-splines and one
+convolution. What it lacks is zero beyond c, and is stored in strips. Everything is a
+matrix product, so hundreds of vectors go through at BLAS's speed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, sparse
+from scipy.spatial import KDTree
+
+from ..support.arrays import Array, norm
+from ..support.jit import kernel
+from ..support.workers import Workers
+from .strips import Strips, entries
+
+# The cut-off over the grid's spacing, which sets the accuracy: about 1e-3 of the norm.
+_CUT_OFF = 3.5
+# c / r within the cut-off, in powers of 1 - (r / c)^2.
+_SERIES = 1.0, 1 / 2, 3 / 8, 5 / 16, 35 / 128
+# The four cubic B-splines over a cell, in powers of the position in it.
+_SPLINES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+
+
+@kernel
+def _fill_near(
+    points: Array, moments: Array, others: Array, charges: Array, cut: float, out: Array
+) -> None:
+    """Fill `out` with what the smooth kernel lacks, and with its negative."""
+    one, inverse = np.float32(1), np.float32(1 / cut**2)
+    scale, tiny = np.float32(1 / cut**3), np.float32(1e-12 * cut**2)
+    for b in range(len(points)):
+        for a in range(len(charges)):
+            x, y = others[0, a] - points[b, 0], others[1, a] - points[b, 1]
+            z = others[2, a] - points[b, 2]
+            squared = x * x + y * y + z * z + tiny
+            along = (
+                x * moments[b, 0] + y * moments[b, 1] + z * moments[b, 2]
+            ) * charges[a]
+            t = one - squared * inverse
+            series = np.float32(15 / 8) + t * np.float32(35 / 16)
+            smooth = scale * (one + t * (np.float32(3 / 2) + t * series))
+            whole = one / (squared * np.sqrt(squared))
+            smooth = smooth if t > 0 else whole
+            out[0, b, a], out[1, b, a] = along * (whole - smooth), -along * smooth
+
+
+@dataclass(frozen=True, eq=False)
+class _Convolution:
+    """The smooth kernel on a grid, which is diagonal after Hartley transforms.
+
+    On so short an axis, a transform is quicker as a matrix than as an FFT.
+    """
+
+    transforms: list[Array]
+    spectrum: Array
+
+    @classmethod
+    def on(cls, shape: Array, spacing: float, cut: float) -> "_Convolution":
+        periods = 2 * shape + 2
+        axes = np.ix_(*(spacing * fft.fftfreq(n, 1 / n) for n in periods))
+        squared = sum(axis**2 for axis in axes) / cut**2
+        within = np.polynomial.polynomial.polyval(1 - squared, _SERIES)
+        values = np.where(squared < 1, within, np.maximum(squared, 1) ** -0.5)
+        spectrum = fft.fftn(values / (4 * np.pi * cut)).real / periods.prod()
+        transforms = []
+        for n, period in zip(shape, periods, strict=True):
+            angles = 2 * np.pi * np.arange(period)[:, None] / period
+            # The splines smooth on the way in and on the way out, which is undone.
+            waves = np.cos(angles * np.arange(n)) + np.sin(angles * np.arange(n))
+            transforms.append((3 * waves / (2 + np.cos(angles))).astype(np.float32))
+        return cls(transforms, spectrum.astype(np.float32))
+
+    def __call__(self, values: Array) -> Array:
+        """Convolve each column of `values`, shape (n_nodes, k)."""
+        hx, hy, hz = self.transforms
+        (_, nx), (ly, ny), (_, nz), k = hx.shape, hy.shape, hz.shape, values.shape[1]
+        slabs = (hx @ values.reshape(nx, -1)).reshape(len(hx), ny, nz * k)
+        for slab, spectrum in zip(slabs, self.spectrum, strict=True):
+            waves = hz @ (hy @ slab).reshape(ly, nz, k)
+            waves *= spectrum[..., None]
+            np.matmul(hy.T, (hz.T @ waves).reshape(ly, -1), out=slab)
+        return (hx.T @ slabs.reshape(len(hx), -1)).reshape(-1, k)
+
+
+class GridSums:
+    """The matrix K between points.
+
+    Parameters
+    ----------
+    points, moments : arrays, shape (n, 3)
+        Points that follow each other should be neighbours.
+    charges : array, shape (n,)
+    exact : sparse array, shape (n, n)
+        Entries that replace K's, between close points. It includes the diagonal.
+    """
+
+    def __init__(
+        self,
+        points: Array,
+        moments: Array,
+        charges: Array,
+        exact: sparse.csr_array,
+        workers: Workers,
+    ) -> None:
+        n, low, extent = len(points), points.min(axis=0), np.ptp(points, axis=0)
+        # With as many nodes as points, the grid and the strips take equally long.
+        spacing = np.cbrt(np.prod(np.maximum(extent, 0.1 * extent.max())) / n)
+        cut, cells = _CUT_OFF * spacing, (points - low) / spacing
+        shape = cells.max(axis=0).astype(int) + 4
+        self._convolve = _Convolution.on(shape, spacing, cut)
+        tree = KDTree(points)
+
+        def near(rows: slice) -> tuple[Array, Array]:
+            own, (lines, given, values) = points[rows], entries(exact, rows)
+            centre = own.mean(axis=0)
+            around = np.array(
+                tree.query_ball_point(centre, norm(own - centre).max() + cut)
+            )
+            arms, others = own - centre, points[around] - centre
+            squared = (arms**2).sum(axis=1)[:, None] - 2 * arms @ others.T
+            close = squared.min(axis=0) + (others**2).sum(axis=1) < cut**2
+            columns = np.union1d(around[close], given)
+            parts = np.empty((2, len(own), len(columns)), np.float32)
+            _fill_near(
+                *(
+                    np.ascontiguousarray(array, np.float32)
+                    for array in (
+                        arms,
+                        moments[rows] / (4 * np.pi),
+                        (points[columns] - centre).T,
+                        charges[columns],
+                    )
+                ),
+                cut,
+                parts,
+            )
+            places = lines, np.searchsorted(columns, given)
+            parts[0][places] = parts[1][places] + values
+            return columns, parts[0].copy()
+
+        self._near = Strips.build((n, n), near, workers)
+        self._spread, self._gather = (
+            Strips.of(matrix, workers)
+            for matrix in _splines(cells, shape, charges, moments / spacing)
+        )
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the matrix takes."""
+        return self._near.nbytes + self._spread.nbytes + self._gather.nbytes
+
+    def times(self, x: Array) -> Array:
+        """Return K times the columns of `x`, in single precision."""
+        out = self._gather.times(self._convolve(self._spread.transpose_times(x)))
+        out += self._near.times(x)
+        return out
+
+    def transpose_times(self, x: Array) -> Array:
+        """Return K's transpose times the columns of `x`."""
+        out = self._spread.times(self._convolve(self._gather.transpose_times(x)))
+        return out + self._near.transpose_times(x)
+
+
+def _splines(
+    cells: Array, shape: Array, charges: Array, moments: Array
+) -> list[sparse.csr_array]:
+    """Return the nodes' splines at the points times `charges`, and along `moments`."""
+    first, n = cells.astype(int), len(cells)
+    powers = (cells - first)[..., None] ** np.arange(4)
+    values = (powers @ _SPLINES).astype(np.float32)
+    slopes = (moments[..., None] * (powers[..., :3] * [1, 2, 3] @ _SPLINES[1:])).astype(
+        np.float32
+    )
+
+    def product(x: Array, y: Array, z: Array) -> Array:
+        return x[:, 0, :, None, None] * y[:, 1, None, :, None] * z[:, 2, None, None, :]
+
+    spread = product(values * charges[:, None, None].astype(np.float32), values, values)
+    gather = product(slopes, values, values) + product(values, slopes, values)
+    gather += product(values, values, slopes)
+    strides = [shape[1] * shape[2], shape[2], 1]
+    nodes = (first @ strides)[:, None] + strides @ np.indices((4, 4, 4)).reshape(3, -1)
+    pattern = nodes.ravel(), np.arange(0, nodes.size + 1, 64)
+    return [
+        sparse.csr_array((w.ravel(), *pattern), (n, shape.prod()))
+        for w in (spread, gather)
+    ]

@@ -1,0 +1,45 @@
+"""How folded a surface is, and the solid angle of one that is finely meshed."""
+
+from weakref import WeakKeyDictionary
+
+import igl
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from ..support.arrays import Array
+from .artefacts import without_steps
+from .mesh import Mesh
+from .rims import rim_edges
+
+#: A closed surface with less area than this, over that of a ball, is surely smooth.
+SMOOTH = 1.15
+
+_MEASURED: WeakKeyDictionary[Mesh, float] = WeakKeyDictionary()
+
+
+def folding(mesh: Mesh) -> float:
+    """Return a closed mesh's area over its convex hull's, or 1 if under `SMOOTH`.
+
+    It is about 2 for a cortex. The steps of voxels do not count.
+    """
+    if mesh.area < SMOOTH * 4 * np.pi * mesh.radius**2:
+        return 1.0
+    if mesh not in _MEASURED:
+        hull = ConvexHull(mesh.rr[:: 1 + len(mesh.rr) // 20_000], qhull_options="QJ")
+        closed = mesh.area > SMOOTH * hull.area and not len(rim_edges(mesh.tris)[0])
+        _MEASURED[mesh] = without_steps(mesh).area / hull.area if closed else 1.0
+    return _MEASURED[mesh]
+
+
+def exact_winding(mesh: Mesh, points: Array) -> Array:
+    """Return `Mesh.winding` to double precision, at the cost of the rim alone.
+
+    But for a whole number, an open mesh winds as any other does on the same rim.
+    """
+    winding, cone = mesh.winding(points), 0.0
+    a, b = rim_edges(mesh.tris)
+    if len(a):
+        rr = np.vstack([mesh.rr, mesh.rr.mean(axis=0)])
+        tris = np.c_[a, b, np.full(len(a), len(mesh.rr))]
+        cone = igl.winding_number(rr, tris, np.ascontiguousarray(points))
+    return cone + np.round(winding - cone)

@@ -1,0 +1,96 @@
+"""Added tissues and holes, against the volumes and the insides of exact shapes."""
+
+import numpy as np
+import pytest
+from lead_fields import RADII, SIGMA
+from shapes import ball
+
+from mne_nystrom import Head, analytic
+
+RNG = np.random.default_rng(0)
+
+
+@pytest.fixture(scope="module")
+def shells():
+    return Head(analytic.make_sphere_surfaces(RADII, SIGMA))
+
+
+def sphere(centre, radius):
+    rr, tris = ball(1280)
+    return rr * radius + centre, tris
+
+
+def volume(head, name):
+    return head._anatomy.boundary({[*head.conductivity].index(name)}).volume
+
+
+def layers(points):
+    index = np.searchsorted(RADII, np.linalg.norm(points, axis=1))
+    return np.array(["brain", "skull", "scalp", "outside"])[index]
+
+
+def clear_of(points, *balls):
+    balls = [*balls, *((0, radius) for radius in RADII)]
+    gaps = [np.linalg.norm(points - c, axis=1) - r for c, r in balls]
+    return points[np.abs(gaps).min(axis=0) > 3e-4]
+
+
+@pytest.mark.parametrize("within", [None, "skull", ["brain", "scalp"]])
+@pytest.mark.parametrize("seed", range(2))
+def test_balls_anywhere_replace_what_they_may(shells, seed, within):
+    rng = np.random.default_rng(seed)
+    first = 0.088 * analytic.sphere_points(9)[seed], rng.uniform(0.008, 0.02)
+    second = first[0] + rng.normal(0, 0.005, 3), rng.uniform(0.008, 0.02)
+    head = shells.with_tissue("a", sphere(*first), 1.0, within=within)
+    head = head.with_tissue("b", sphere(*second), 2.0)
+    points = clear_of(first[0] + rng.uniform(-0.025, 0.025, (3000, 3)), first, second)
+    expected = layers(points)
+    for name, (centre, radius), hosts in ("a", first, within), ("b", second, None):
+        taken = (np.linalg.norm(points - centre, axis=1) < radius) & (
+            expected != "outside"
+        )
+        expected[taken & np.isin(expected, hosts or expected)] = name
+    assert (head.tissue_at(points) == expected).all()
+    for one in head._anatomy.interfaces:
+        around = head._anatomy.boundary({one.behind})
+        assert np.abs(around.area_vectors.sum(axis=0)).max() < 1e-6  # closed, to 1 mm²
+
+
+def test_the_volume_of_a_clipped_ball_is_that_of_a_lens(shells):
+    big, r, d = RADII[0], 0.02, 0.08
+    head = shells.with_tissue("cavity", sphere([0, 0, d], r), 1.79, within="brain")
+    lens = np.pi * (big + r - d) ** 2 * (d**2 + 2 * d * (r + big) - 3 * (big - r) ** 2)
+    assert volume(head, "cavity") == pytest.approx(lens / (12 * d), rel=0.015)
+    assert volume(head, "skull") == pytest.approx(volume(shells, "skull"), rel=1e-9)
+
+
+@pytest.mark.parametrize("radius", [0.002, 0.02, 0.08])
+def test_a_hole_in_a_sphere_is_a_cone(shells, radius):
+    head = shells.with_hole("hole", [0.03, -0.05, 0.09], radius, 0.3)
+    share = (radius / RADII[1]) ** 2 / 4
+    assert volume(head, "hole") == pytest.approx(
+        share * volume(shells, "skull"), rel=0.015
+    )
+
+
+def test_a_later_hole_takes_from_an_earlier_one(shells):
+    one = shells.with_hole("a", [0, 0, 0.1], 0.015, 0.3)
+    both = one.with_hole("b", [0.01, 0, 0.1], 0.015, 1.0)
+    assert volume(both, "b") == pytest.approx(volume(one, "a"), rel=0.01)
+    names = both.tissue_at([[x, 0, 0.088] for x in (-0.02, -0.01, 0.005, 0.02)])
+    assert names.tolist() == ["skull", "a", "b", "b"]
+
+
+def test_a_touching_ball_leaves_the_skull_whole(shells):
+    head = shells.with_tissue("cavity", sphere([0, 0, RADII[0] - 0.015], 0.015), 1.79)
+    assert volume(head, "skull") == pytest.approx(volume(shells, "skull"), rel=1e-9)
+    assert volume(head, "cavity") == pytest.approx(4 / 3 * np.pi * 0.015**3, rel=0.015)
+
+
+def test_pieces_may_lie_apart_overlap_or_be_hollow(shells):
+    x = np.array([1e-3, 0, 0])
+    hollow = [sphere(0 * x, 0.02), sphere(0 * x, 0.01), sphere(50 * x, 0.01)]
+    names = shells.with_tissue("t", hollow, 1.0).tissue_at(np.outer([0, 15, 30, 50], x))
+    assert names.tolist() == ["brain", "t", "brain", "t"]
+    union = shells.with_tissue("t", [sphere(0 * x, 0.01), sphere(10 * x, 0.01)], 1.0)
+    assert volume(union, "t") == pytest.approx(2.25 * np.pi * 1e-6, rel=0.015)

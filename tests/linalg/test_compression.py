@@ -1,0 +1,83 @@
+"""The compressed matrices and the iteration, against dense algebra."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from shapes import ball, ripple
+
+from mne_nystrom.linalg import gmres
+from mne_nystrom.linalg.grid_sums import GridSums
+from mne_nystrom.linalg.low_rank import LowRank
+from mne_nystrom.linalg.strips import Strips
+from mne_nystrom.support.workers import Workers, compact_blocks
+
+RNG = np.random.default_rng(0)
+
+
+def cloud(count=5120):
+    normals = ball(count)[0]
+    points = normals * (1 + 0.1 * ripple(normals, 6, 0))[:, None] * [1, 1.3, 0.8]
+    order = np.concatenate(compact_blocks(points, len(points)))
+    return points[order], normals[order]
+
+
+def test_strips_multiply_like_their_matrix():
+    matrix = sparse.csr_array(
+        RNG.normal(size=(130, 70)) * (RNG.random((130, 70)) < 0.1)
+    )
+    strips, x = Strips.of(matrix, Workers()), RNG.normal(size=(130, 5)).astype("f4")
+    np.testing.assert_allclose(strips.times(x[:70]), matrix @ x[:70], atol=1e-5)
+    np.testing.assert_allclose(strips.transpose_times(x), matrix.T @ x, atol=1e-5)
+
+
+@pytest.mark.parametrize("scale", [0.07, 70.0])
+def test_grid_sums_match_the_direct_sum_in_any_unit(scale):
+    points, moments = cloud()
+    points, n = points * scale, len(points)
+    charges = RNG.uniform(0.5, 1.5, n) * 13 * scale**2 / n
+    arms = points - points[:, None]
+    distances = np.linalg.norm(arms, axis=-1) + np.eye(n)
+    dense = (
+        np.einsum("bak,bk->ba", arms, moments) * charges / (4 * np.pi * distances**3)
+    )
+    dense[np.diag_indices(n)] = 0.01
+    sums = GridSums(
+        points, moments, charges, 0.01 * sparse.eye_array(n, format="csr"), Workers(2)
+    )
+    x = np.c_[np.ones(n), np.sin(5 * points / scale), RNG.normal(size=n)].astype("f4")
+    for ours, exact in (
+        (sums.times(x), dense @ x),
+        (sums.transpose_times(x), dense.T @ x),
+    ):
+        assert (
+            np.max(np.linalg.norm(ours - exact, axis=0) / np.linalg.norm(x, axis=0))
+            < 1e-3
+        )
+
+
+def test_low_rank_keeps_its_tolerance_and_saves_memory():
+    near, far = cloud()[0], 2.5 * cloud(1280)[0]
+    dense = (1 / np.linalg.norm(near[:, None] - far, axis=-1) / 500).astype("f4")
+    low = LowRank.compress(len(near), dense.__getitem__, 1e-4, Workers())
+    assert np.linalg.norm(low.left.times(low.right) - dense, 2) < 4e-4
+    assert low.nbytes < dense.nbytes / 4
+
+
+def test_gmres_solves_each_column_whatever_its_scale():
+    """These eigenvalues need a restart."""
+    matrix = (
+        np.diag(np.linspace(0.03, 2, 200)) + RNG.normal(0, 0.001, (200, 200))
+    ).astype("f4")
+    right = (RNG.normal(size=(200, 70)) * np.logspace(-20, 10, 70)).astype("f4")
+    right[:, 3] = 0
+    x = gmres.solve(matrix.__matmul__, right, 1e-4, Workers(2)).astype(float)
+    misses = np.linalg.norm(matrix @ x - right, axis=0)
+    assert np.all(misses <= 1.2e-4 * np.linalg.norm(right.astype(float), axis=0))
+
+
+@pytest.mark.parametrize(
+    "matrix", [lambda x: np.roll(x, 1, axis=0), lambda x: x * np.nan]
+)
+def test_no_convergence_is_an_error(matrix):
+    with pytest.raises(np.linalg.LinAlgError, match="did not converge"):
+        gmres.solve(matrix, np.eye(100, 2, dtype="f4"), 1e-3, Workers())
