@@ -139,15 +139,17 @@ def estimate_forward_error(
 def _source_tissues(head: Anatomy, positions: Array, fwd: mne.Forward) -> Array:
     """Return the tissue of each source, if they belong to this head."""
     # Other solvers have sources in the innermost layer alone.
-    ours = record_of(fwd) is not None
-    allowed = [k for k in range(len(head.tissues)) if head.conducts(k)] if ours else [0]
+    record = record_of(fwd)
+    names = record.options.get("source_tissues", ()) if record else ()
+    allowed = [k for k, name in enumerate(head.names) if name in names] or [0]
     tissues = tissues_for_mne(head, positions)
-    if (inside := np.isin(tissues, allowed)).mean() < 0.9:
+    if (inside := np.isin(tissues, head.with_sulci(allowed))).mean() < 0.9:
         raise ValueError(
             f"{(~inside).sum()} of the Forward's {len(inside)} sources lie outside the "
             f"{head.inner.name}. Pass the head that it was made from as bem."
         )
-    tissues[~inside] = head.closest_tissue(positions[~inside], allowed)
+    stray = ~np.isin(tissues, allowed)
+    tissues[stray] = head.closest_tissue(positions[stray], allowed)
     return tissues
 
 

@@ -21,6 +21,7 @@ from .conductivity import warn_of_wrong_unit
 from .fitting import report_smoothing
 from .freesurfer import load_subject
 from .head_files import read_head_file, read_openmeeg_head, write_head_file
+from .log import private_level
 from .surface_input import Surfaces, gather
 from .tissue_surfaces import load_solids
 from .tissues import (
@@ -84,6 +85,7 @@ class Head:
 
     _anatomy: Anatomy
 
+    @private_level()
     def __init__(self, bem: Bem, conductivity: Conductivities | None = None) -> None:
         self._anatomy = load_anatomy(bem, conductivity)
 
@@ -170,6 +172,7 @@ class Head:
         """A copy of each tissue's conductivity in S/m, by its name."""
         return dict(zip(self._anatomy.names, self._anatomy.conductivity, strict=True))
 
+    @private_level()
     def with_tissue(
         self,
         name: str,
@@ -218,6 +221,7 @@ class Head:
             )
         return self._checked(anatomy)
 
+    @private_level()
     def with_hole(
         self, name: str, center: ArrayLike, radius: float, conductivity: float
     ) -> "Head":
@@ -342,6 +346,7 @@ def _as_points(values: ArrayLike, name: str) -> Array:
     return points
 
 
+@private_level()
 def read_head(fname: str | os.PathLike[str], *, unit: str | float = "auto") -> Head:
     """Read a head from one file.
 

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-import numpy as np
-
 from ..anatomy.anatomy import Anatomy
 from ..anatomy.gaps import NARROW, come_within, curved_overlap, head_scale
 from ..anatomy.nesting import Layer, inspect_layers, widen_gaps
 from ..meshes.crossings import find_crossings
 from ..meshes.faults import Fault
 from ..meshes.mesh import Mesh
+from ..meshes.wrinkles import is_folded
 from ..patches.head_fit import fit_head
 from ..solver.settings import RESOLUTIONS
 from ..support.workers import SERIAL, Workers
@@ -23,8 +22,6 @@ from .surface_input import InputSurface
 _CLEAR = 0.1e-3
 # ... and next to none where those overlap by this much, over meshes this close.
 _OVERLAP, _TOUCHING = 0.3e-3, 0.15e-3
-# The area of a folded surface, over that of a ball of its volume, is more than this.
-_FOLDED = 1.6
 
 
 def mended_layers(
@@ -39,15 +36,10 @@ def mended_layers(
     if repair:
         _check_roles(layers, given)
     meshes = [layer.mesh for layer in layers]
-    folded = is_folded(meshes[0])
+    folded = is_folded(meshes[0], in_csf=len(meshes) > 3)
     if _too_narrow(meshes, folded, workers):
         return widen_gaps(layers, keep_innermost=folded)
     return layers
-
-
-def is_folded(mesh: Mesh) -> bool:
-    """Tell a closed surface that is folded like a cortex from a smooth one."""
-    return mesh.area > _FOLDED * 4 * np.pi * mesh.radius**2
 
 
 def _check_roles(layers: Sequence[Layer], given: Sequence[InputSurface]) -> None:

@@ -55,6 +55,30 @@ def tissues_for_mne(anatomy: Anatomy, points: Array) -> Array:
     return tissues
 
 
+def _keep_cortex(
+    src: mne.SourceSpaces,
+    anatomy: Anatomy,
+    positions: Array,
+    tissues: Array,
+    in_csf: Array,
+) -> None:
+    """Give the brain, in `tissues`, the cortical vertices that lie `in_csf` around it.
+
+    Labels and morphing need them all. The solver computes each just inside the brain.
+    """
+    counts = [np.count_nonzero(space["inuse"]) for space in src]
+    moved = in_csf & np.repeat([space["type"] == "surf" for space in src], counts)
+    if moved.any():
+        tissues[moved] = 0
+        distances = 1e3 * anatomy.shells[0].closest(positions[moved]).distance
+        logger.info(
+            f"{moved.sum()} cortical source(s) lie outside the folded brain, by a "
+            f"median of {np.median(distances):.1f} mm and at most "
+            f"{distances.max():.1f} mm. They are kept, and computed at the closest "
+            "point inside it."
+        )
+
+
 def prune_sources(
     src: mne.SourceSpaces,
     anatomy: Anatomy,
@@ -74,6 +98,10 @@ def prune_sources(
         )
     inner = anatomy.inner
     tissues = tissues_for_mne(anatomy, positions)
+    bathed = np.isin(tissues, anatomy.with_sulci(wanted))
+    _keep_cortex(
+        src, anatomy, positions, tissues, bathed & ~np.isin(tissues, list(wanted))
+    )
     inside = np.isin(tissues, list(wanted))
     close = np.zeros(len(positions), bool)
     check_millimetres("mindist", mindist, inner.radius)
@@ -98,6 +126,6 @@ def prune_sources(
             f"No sources are left: of {len(keep)}, {counts}. {CHECK_SOURCES}"
         )
     logger.info(f"Keeping {keep.sum()} of {len(keep)} sources; {counts}")
-    check_fit(src, head_to_mri, positions, anatomy, inside)
+    check_fit(src, head_to_mri, positions, anatomy, bathed)
     keep_sources(src, keep)
     return tissues[keep]

@@ -10,16 +10,13 @@ import numpy as np
 from ..meshes.artefacts import without_artefacts
 from ..meshes.mesh import Mesh, join
 from ..meshes.rims import count_solids, rim_vertices
-from ..meshes.wrinkles import SMOOTH, folding
+from ..meshes.wrinkles import is_folded
 from ..support.arrays import Array
 
 #: Stands for the tissue of whatever lies outside the head.
 OUTSIDE = -1
 #: Interfaces meet where they come this close, over the head's radius.
 CONTACT = 2e-3
-# Flat triangles need a mild contrast, as a brain has in its CSF. Any other surface gets
-# them only if it is so folded that no curved patches would do.
-_VERY_FOLDED = 1.4
 
 
 @dataclass(frozen=True)
@@ -160,16 +157,9 @@ class Anatomy:
     @cached_property
     def folded_sheets(self) -> frozenset[Mesh]:
         """The closed surfaces with too much detail for curved patches."""
-        closed = {
-            one.sheet: one.sheet is self.shells[0] and len(self.shells) > 3
-            for one in self.interfaces
-            if one.sheet is not self.skin
-        }
-        return frozenset(
-            sheet
-            for sheet, mild in closed.items()
-            if folding(sheet) > (SMOOTH if mild else _VERY_FOLDED)
-        )
+        brain = self.shells[0] if len(self.shells) > 3 else None
+        sheets = {one.sheet for one in self.interfaces} - {self.skin}
+        return frozenset(m for m in sheets if is_folded(m, in_csf=m is brain))
 
     @cached_property
     def folded(self) -> frozenset[int]:
@@ -245,6 +235,11 @@ class Anatomy:
             ):
                 pairs |= {(i, j), (j, i)}
         return frozenset(pairs)
+
+    def with_sulci(self, tissues: Collection[int]) -> list[int]:
+        """Return `tissues`, and the CSF around a folded brain if that is among them."""
+        bathed = 0 in tissues and self.inner is not self.shells[0]
+        return sorted({*tissues, 1} if bathed else tissues)
 
     def neighbours(self) -> list[tuple[int, int]]:
         """List the pairs of interfaces that face each other across a tissue."""

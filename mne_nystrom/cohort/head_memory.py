@@ -6,7 +6,7 @@ from pathlib import Path
 
 import mne
 
-from ..adapter.mended_layers import is_folded
+from ..meshes.wrinkles import is_folded
 from ..patches.layout import EQUILATERAL
 from ..solver.memory import memory_need
 from ..solver.settings import SolverSettings, make_settings
@@ -29,7 +29,7 @@ def process_memory(bem: Path, keywords: LibraryKeywords) -> float:
     try:
         with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
             shells, n_tissues = peek_at_head(bem)
-            folded = any(map(is_folded, shells))
+            folded = any(is_folded(mesh, len(shells) > 3) for mesh in shells)
     except Exception:  # the worker will tell each of its rows
         return _OVERHEAD
     settings = _settings(len(shells), keywords)

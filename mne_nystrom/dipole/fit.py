@@ -65,7 +65,7 @@ def fit_dipole_nystrom(
         needs none.
     min_dist : float
         The least distance, in millimetres, from a fitted dipole to the triangles
-        that bound ``source_tissues``.
+        that bound ``source_tissues``, or around a folded brain, to the inner skull's.
         For ``pos`` it is measured to the vertices, as in MNE.
     n_jobs : int | None
         Threads; -1 means all cores. None means one, unless
@@ -139,9 +139,8 @@ def fit_dipole_nystrom(
         positions = np.zeros((len(data), 3))
         if live.any():
             logger.info(f"Scanning {len(grid)} positions for starting points")
-            positions[live] = find_positions(
-                model, region, grid, data[live], float(tol), workers
-            )
+            found = find_positions(model, region, grid, data[live], float(tol), workers)
+            positions[live] = model.within_folds(found)
             model.warn_if_inaccurate(positions[live])
         dipole, fields = moving_dipole(evoked, model, region, data, positions)
     else:

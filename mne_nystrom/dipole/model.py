@@ -10,6 +10,7 @@ from ..adapter.pending_head import PendingHead
 from ..adapter.sensor_array import SensorArray
 from ..adapter.sphere_field import SphereField
 from ..anatomy.anatomy import Anatomy
+from ..solver.dipoles import place_dipoles
 from ..solver.lead_field import LeadField
 from ..support.arrays import Array
 from ..support.workers import SERIAL, Workers
@@ -69,6 +70,15 @@ class Model:
         tissues = self.anatomy.closest_tissue(points, self.tissues)
         gain, sound = self.field.gain(points, tissues, self.head_to_mri[:3, :3], SERIAL)
         return gain.T.take(self.rows, axis=1).reshape(len(positions), 3, -1), sound
+
+    def within_folds(self, positions: Array) -> Array:
+        """Return where `gain` puts dipoles; those in the CSF go into the brain."""
+        if not (self.anatomy.folded and isinstance(self.field, LeadField)):
+            return positions
+        points = apply_trans(self.head_to_mri, positions)
+        tissues = self.anatomy.closest_tissue(points, self.tissues)
+        dipoles, _ = place_dipoles(self.field.boundaries, points, tissues)
+        return apply_trans(np.linalg.inv(self.head_to_mri), dipoles.positions)
 
     def whiten(self, gain: Array) -> Array:
         """Turn the last axis from channels into whitened components."""

@@ -54,4 +54,4 @@ def search_boundary(head: Anatomy, tissues: list[int], sensors: SensorArray) -> 
     if isinstance(head, SphereAnatomy) and not head.radii and isinstance(meg, Meg):
         # As in MNE, a sphere without layers ends at the nearest sensor.
         return head.ball(norm(meg.centres - head.centre).min())
-    return head.boundary(tissues)
+    return head.boundary(head.with_sulci(tissues))

@@ -12,7 +12,7 @@ from mne.transforms import Transform, apply_trans
 
 from ..adapter.head import Bem, Head, load_anatomy, read_head
 from ..adapter.info_trans_src import InfoLike, SourcesLike, load_info, load_src
-from ..adapter.mended_layers import is_folded, mended_layers
+from ..adapter.mended_layers import mended_layers
 from ..adapter.solution import NystromSolution, fitted_patches
 from ..adapter.source_space import active_positions
 from ..adapter.surface_input import Surfaces, gather
@@ -92,10 +92,10 @@ def head_scene(bem: Bem, unit: str | float, patches: bool, repair: bool) -> Scen
         if "faults" in scene.points:
             return scene
         anatomy = Anatomy.nested(scene.surfaces, [1.0] * len(scene.surfaces))
-    if patches and not is_folded(anatomy.inner):
+    if patches and not anatomy.folded:
         try:
             fits = fit_head(anatomy, RESOLUTIONS["normal"].goals, Workers())
-            scene.fitted = [_facets(fit.patches) for fit in fits.values()]
+            scene.fitted = [_facets(one) for one in fits.patches.values()]
         except ValueError as error:  # this refusal sends the user here too
             scene.remarks.append(str(error))
     return scene

@@ -1,4 +1,4 @@
-"""The public Head: its files, its refusals, and the places where it stands for a bem."""
+"""The public Head: its files, its refusals, and where it stands for a bem."""
 
 import pickle
 

@@ -1,0 +1,128 @@
+"""The folded brain's path, against the series and against the dense path."""
+
+import pickle
+
+import mne
+import numpy as np
+import pytest
+from lead_fields import RADII, error, gain, make_info, make_src, meg_errors, shells
+from shapes import ball, ripple
+
+from mne_nystrom import (
+    Head,
+    analytic,
+    fit_dipole_nystrom,
+    make_forward_nystrom,
+    make_head_model,
+    make_nystrom_solution,
+)
+from mne_nystrom.anatomy import anatomy
+from mne_nystrom.formulations.compressed import Compressed
+from mne_nystrom.integrals.basis import Basis
+from mne_nystrom.linalg import gmres
+from mne_nystrom.solver import memory, system
+
+SIGMA, CAP = (0.3, 1.79, 0.006, 0.3), analytic.sphere_points(32, RADII[-1])
+SOURCES = shells(0.06, [5, 20], 15)
+SENSORS = dict(eeg=CAP, mag=1.2 * CAP, ecog=0.84 * CAP)
+
+
+@pytest.fixture(scope="module")
+def head():
+    rr, tris = ball(5120)
+    brain = rr * (0.072 + 0.0045 * ripple(rr, 10, 0).clip(-2, 2))[:, None]
+    outer = [(ball(1280)[0] * radius, ball(1280)[1]) for radius in RADII]
+    return Head(make_head_model([(brain, tris), *outer], SIGMA))
+
+
+@pytest.fixture(scope="module")
+def solution(head):
+    return make_nystrom_solution(head, n_patches=40, n_jobs=2)
+
+
+def dense(head, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(system, "FlatBasis", lambda flat: Basis(flat, 1, joined=True))
+        return make_nystrom_solution(head, n_patches=40, n_jobs=2)
+
+
+def test_a_wrinkled_brain_is_compressed_and_matches_the_dense_path(
+    head, solution, monkeypatch
+):
+    direct = dense(head, monkeypatch)
+    assert isinstance(solution._solved.formulation, Compressed)
+    assert not isinstance(direct._solved.formulation, Compressed)
+    for kind, points in SENSORS.items():
+        errors = error(
+            *(gain(s, points, SOURCES, kind) for s in (solution, direct)), kind != "mag"
+        )
+        assert np.median(errors) < 5e-3 and errors.max() < 2e-2, kind
+
+
+def test_a_sphere_taken_for_folded_matches_the_series(monkeypatch):
+    monkeypatch.setattr(anatomy, "is_folded", lambda mesh, in_csf: in_csf)
+    radii, errors = (0.08, *RADII), []
+    bem = analytic.make_sphere_surfaces(radii, SIGMA, n_triangles=1280)
+    rr = shells(0.08, [25], 20)
+    exact = analytic.sphere_eeg_gain(CAP, rr, radii, SIGMA)
+    for count in 24, 96:
+        solution = make_nystrom_solution(bem, n_patches=count, n_jobs=2)
+        errors.append(np.median(error(gain(solution, CAP, rr), exact)))
+    assert errors[1] < min(2e-3, errors[0] / 2)
+    assert meg_errors(solution, [25], 0.12, 0.08).max() < 2e-3
+
+
+def test_a_cavity_and_a_hole_that_conduct_like_their_hosts_change_nothing(
+    head, solution
+):
+    rr, tris = ball(320)
+    cut = head.with_tissue(
+        "lobe", (0.02 * rr + [0, 0, 0.06], tris), 0.3, within="brain"
+    )
+    cut = make_nystrom_solution(
+        cut.with_hole("bone", [0.1, 0, 0], 0.02, 0.006), n_patches=40, n_jobs=2
+    )
+    ours = gain(cut, CAP, SOURCES, source_tissues=["brain", "lobe"])
+    assert np.median(error(ours, gain(solution, CAP, SOURCES))) < 1e-2
+
+
+def test_cortical_sources_in_the_csf_are_kept_and_others_dropped(head, solution):
+    brain = head._anatomy.shells[0]
+    rr, normals = brain.rr[::100], brain.vertex_normals[::100]
+    outside, info = make_src(rr + 1e-3 * normals), make_info(CAP)
+    with pytest.raises(ValueError, match=f"{len(rr)} in the csf"):
+        make_forward_nystrom(info, None, outside, solution)
+    outside[0]["type"] = "surf"
+    kept = make_forward_nystrom(info, None, outside, solution)
+    np.testing.assert_array_equal(kept["source_rr"], outside[0]["rr"])
+    assert (
+        np.median(error(kept["sol"]["data"], gain(solution, CAP, rr - 5e-4 * normals)))
+        < 0.05
+    )
+
+
+def test_a_dipole_is_fitted_in_a_gyrus(head, solution):
+    brain = head._anatomy.shells[0]
+    true = 0.95 * brain.rr[np.linalg.norm(brain.rr, axis=1).argmax()]
+    field = gain(solution, CAP, [true]) @ [1e-8, 2e-8, 0]
+    evoked = mne.EvokedArray(field[:, None], make_info(CAP)).set_eeg_reference(
+        projection=True
+    )
+    twin = pickle.loads(pickle.dumps(solution))
+    dipole, _ = fit_dipole_nystrom(evoked, mne.make_ad_hoc_cov(evoked.info), twin)
+    assert np.linalg.norm(dipole.pos[0] - true) < 1e-3
+
+
+def test_a_solve_that_stalls_is_an_error(solution, monkeypatch):
+    monkeypatch.setattr(gmres, "RESTART", 1)
+    monkeypatch.setattr(gmres, "_CYCLES", 2)
+    with pytest.raises(np.linalg.LinAlgError, match="did not converge"):
+        gain(solution, CAP, SOURCES)
+
+
+def test_the_memory_check_counts_the_folded_brain(head, solution, monkeypatch):
+    smooth = [len(basis.patches) for basis in solution._solved.conductor.bases[1:]]
+    room = 1.1 * memory.memory_need(solution._solved.settings, smooth, 0.4)
+    monkeypatch.setattr(memory, "free_memory", lambda: room)
+    with pytest.raises(MemoryError, match="is free"):
+        make_nystrom_solution(head, n_patches=40)
