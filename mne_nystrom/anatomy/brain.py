@@ -146,7 +146,7 @@ def _ventricles(
     level = _decided(_level(filled * ~grid.around_points(sources)))
     near = np.flatnonzero(ndimage.maximum_filter(level > 0, 3))
     # Searching the whole of the outer surface would take longer than all the rest.
-    in_box = ((outer.rr > grid.origin) & (outer.rr < grid.far_corner)).all(axis=1)
+    in_box = np.minimum(outer.rr - grid.origin, grid.far_corner - outer.rr).min(1) > 0
     close = outer.tris[in_box[outer.tris].any(axis=1)]
     walls = Mesh(outer.rr, close if len(close) else outer.tris)
     depth = walls.closest(grid.centres(near)).distance / step
