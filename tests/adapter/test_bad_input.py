@@ -8,7 +8,7 @@ from mne.io.constants import FIFF
 from mne_nystrom import make_forward_nystrom, make_nystrom_solution
 from mne_nystrom.adapter import fitting, forward
 from mne_nystrom.analytic import make_sphere_surfaces, sphere_points
-from mne_nystrom.solver import system
+from mne_nystrom.solver import memory
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -120,7 +120,8 @@ def test_current_source_density(job):
 
 
 def test_open_surface(job):
-    job["bem"][0]["tris"] = job["bem"][0]["tris"][1:]
+    scalp = job["bem"][0]
+    scalp["tris"] = scalp["tris"][scalp["rr"][scalp["tris"], 2].mean(axis=1) > -0.07]
     refused(job, ValueError, "scalp.*hole")
 
 
@@ -245,6 +246,6 @@ def test_gain_too_large(job, monkeypatch):
 
 
 def test_system_too_large(job, monkeypatch):
-    monkeypatch.setattr(system, "free_memory", lambda: 150e6)
+    monkeypatch.setattr(memory, "free_memory", lambda: 150e6)
     with pytest.raises(MemoryError, match="need .* is free.*n_patches=.* fits"):
         make_nystrom_solution(job["bem"], n_patches=320)
