@@ -1,91 +1,131 @@
-"""The heads, sensors and sources that every solver is given, and their references."""
+"""The spheres and the real head that every solver is given.
 
-from dataclasses import dataclass
+Release 0.1.0 runs these jobs too, so this file imports only names that it has.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import igl
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
-from mne_nystrom import analytic, make_forward_nystrom, make_nystrom_solution
-from mne_nystrom.meshes.mesh import Mesh
-from mne_nystrom.meshes.smooth import SmoothSurface
+from mne_nystrom import analytic
 
 RADII, SIGMA = (0.087, 0.092, 0.1), (0.3, 0.006, 0.3)
 DEPTHS_MM = (1, 2, 3, 5, 10, 20, 40)
-#: The error on a real head is taken over this many of its first sources.
+#: The error on a real head is taken over this many of its sources.
 N_CHECKED = 600
+Surfaces = list[dict[str, Any]]
 
 
 @dataclass
 class Job:
-    """The arguments of one forward solution."""
+    """The arguments of one forward solution.
+
+    Attributes
+    ----------
+    sources : array, shape (n, 3) | SourceSpaces
+        In metres, in the MRI frame.
+    head : callable
+        Makes the ``bem`` argument. It is part of the time.
+    checked : array of int
+        The sources over which the error is taken.
+    """
 
     info: mne.Info
-    trans: Any
-    rr: np.ndarray
-    surfaces: list[dict[str, Any]]
-    eeg: bool = True
+    trans: mne.Transform | Path | None
+    sources: np.ndarray | mne.SourceSpaces
+    head: Callable[[], Any]
+    options: dict[str, bool] = field(default_factory=dict)
+    checked: np.ndarray = field(default_factory=lambda: np.arange(N_CHECKED))
 
     def src(self) -> mne.SourceSpaces:
-        """Return the sources as a discrete source space."""
-        normals = np.tile([0.0, 0.0, 1.0], (len(self.rr), 1))
-        return mne.setup_volume_source_space(pos=dict(rr=self.rr, nn=normals))
+        """Return the sources as a source space."""
+        if isinstance(self.sources, mne.SourceSpaces):
+            return self.sources
+        normals = np.tile([0.0, 0.0, 1.0], (len(self.sources), 1))
+        return mne.setup_volume_source_space(pos=dict(rr=self.sources, nn=normals))
 
     def with_sources(self, count: int) -> None:
         """Repeat or cut the sources, drawing each copy a little towards the middle."""
-        centre, copy = self.rr.mean(axis=0), np.arange(count) // len(self.rr)
-        rr = np.resize(self.rr, (count, 3))
-        self.rr = rr + 1e-3 * copy[:, None] * (centre - rr)
+        centre, copy = self.sources.mean(axis=0), np.arange(count) // len(self.sources)
+        rr = np.resize(self.sources, (count, 3))
+        self.sources = rr + 1e-3 * copy[:, None] * (centre - rr)
 
 
-def sphere(triangles: int = 5120, electrodes: int = 128) -> Job:
-    """Three shells, with 100 sources at each depth."""
-    info = mne.create_info(electrodes, 1000.0, "eeg")
-    points = analytic.sphere_points(electrodes, RADII[-1])
-    for ch, point in zip(info["chs"], points, strict=True):
-        ch["loc"][:6] = np.r_[point, 0, 0, 0]
-    directions = analytic.sphere_points(100)[:, [2, 0, 1]]
-    rr = np.vstack([directions * (RADII[0] - depth / 1e3) for depth in DEPTHS_MM])
-    return Job(
-        info,
-        None,
-        rr,
-        analytic.make_sphere_surfaces(RADII, SIGMA, n_triangles=triangles),
+def point_sensors(
+    electrodes: np.ndarray,
+    magnetometers: Sequence[np.ndarray] = (),
+    directions: Sequence[np.ndarray] = (),
+    kind: str = "eeg",
+) -> mne.Info:
+    """Return point magnetometers along `directions`, then electrodes of a `kind`."""
+    kinds = ["mag"] * len(magnetometers) + [kind] * len(electrodes)
+    info = mne.create_info(len(kinds), 1000.0, kinds)
+    info["dev_head_t"] = mne.Transform("meg", "head")
+    for ch, point in zip(info["chs"], [*magnetometers, *electrodes], strict=True):
+        ch["loc"][:] = np.r_[point, np.zeros(9)]
+    for ch, z in zip(info["chs"], directions, strict=False):
+        x = np.cross(z, np.eye(3)[np.abs(z).argmin()])
+        x /= np.linalg.norm(x)
+        ch["loc"][3:] = np.r_[x, np.cross(z, x), z]
+        ch["coil_type"] = FIFF.FIFFV_COIL_POINT_MAGNETOMETER
+    return info
+
+
+def sphere(
+    triangles: int = 5120,
+    electrodes: int = 128,
+    irregular: bool = False,
+    radii: Sequence[float] = RADII,
+    sigma: Sequence[float] = SIGMA,
+    grid: float | None = None,
+) -> Job:
+    """Concentric shells, with 100 sources at each depth.
+
+    With `grid`, the sensors are 8 by 8 contacts at that radius, over the sources.
+    """
+    if grid is None:
+        info = point_sensors(analytic.sphere_points(electrodes, radii[-1]))
+        directions = analytic.sphere_points(100)[:, [2, 0, 1]]
+    else:
+        x, y = np.meshgrid(*[np.linspace(-0.44, 0.44, 8)] * 2)
+        rays = np.c_[x.ravel(), y.ravel(), np.ones(64)]
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+        info = point_sensors(grid * rays, kind="ecog")
+        directions = analytic.sphere_points(1400)[:100]
+    rr = np.vstack([directions * (radii[0] - depth / 1e3) for depth in DEPTHS_MM])
+    surfaces = analytic.make_sphere_surfaces(
+        radii, sigma, n_triangles=triangles, irregular=irregular
     )
+    options = {} if grid is None else dict(ieeg=True)
+    return Job(info, mne.Transform("head", "mri"), rr, lambda: surfaces, options)
 
 
-def sphere_errors(fwd: mne.Forward) -> dict[str, list[float]]:
-    """Return the median error at each depth; a source that was dropped has none."""
-    points = np.array([ch["loc"][:3] for ch in fwd["info"]["chs"]])
-    exact = analytic.sphere_eeg_gain(points, fwd["source_rr"], RADII, SIGMA)
-    errors = analytic.compare_gains(fwd["sol"]["data"], exact, average_reference=True)
-    depths = np.round(1e3 * (RADII[0] - np.linalg.norm(fwd["source_rr"], axis=1)))
-    groups = [errors.relative_error[depths == depth] for depth in DEPTHS_MM]
-    return dict(
-        by_depth=[
-            float(np.median(g)) if len(g) >= 50 else float("nan") for g in groups
-        ],
-        eeg=np.percentile(errors.relative_error, [50, 95]).tolist(),
-    )
-
-
-def _find(folder: Path, *patterns: str) -> Path:
+def _find(folder: str, *patterns: str) -> Path:
     for pattern in patterns:
-        if found := sorted(folder.glob(pattern)):
+        if found := sorted(Path(folder).glob(pattern)):
             return found[0]
     raise SystemExit(f"{folder} holds no {' or '.join(patterns)}.")
 
 
-def head_models(folder: Path) -> dict[int, list[dict[str, Any]]]:
+def read_channels(folder: str) -> mne.Info:
+    """Return the channels of the recording in a head's folder."""
+    return mne.io.read_info(_find(folder, "*-ave.fif*", "*raw.fif*"))
+
+
+def head_models(folder: str) -> dict[int, Surfaces]:
     """Return a folder's three-layer models, by their triangles a surface."""
     _find(folder, "*-bem.fif")
-    models = map(mne.read_bem_surfaces, folder.glob("*-bem.fif"))
+    models = map(mne.read_bem_surfaces, Path(folder).glob("*-bem.fif"))
     return dict(sorted((m[-1]["ntri"], m) for m in models if len(m) == 3))
 
 
-def real_head(folder: Path, triangles: int, layers: int = 3) -> Job:
+def real_head(folder: str, triangles: int, layers: int = 3) -> Job:
     """Read a real head; beyond its finest model, that one is subdivided."""
     models = head_models(folder)
     surfaces = models[min(triangles, max(models))]
@@ -97,44 +137,20 @@ def real_head(folder: Path, triangles: int, layers: int = 3) -> Job:
     else:
         rr = np.vstack([s["rr"][s["vertno"]] for s in mne.read_source_spaces(points)])
         rr = np.random.default_rng(0).permutation(rr)
-    info = mne.io.read_info(_find(folder, "*-ave.fif*", "*raw.fif*"))
-    return Job(info, _find(folder, "*-trans.fif"), rr, surfaces[-layers:], layers > 1)
+    return Job(
+        read_channels(folder),
+        _find(folder, "*-trans.fif"),
+        rr,
+        lambda: surfaces[-layers:],
+        dict(eeg=layers > 1),
+    )
 
 
 def _subdivided(surface: dict[str, Any]) -> dict[str, Any]:
+    from mne_nystrom.meshes.mesh import Mesh
+    from mne_nystrom.meshes.smooth import SmoothSurface
+
     mesh = Mesh(surface["rr"], surface["tris"].astype(np.int64))
     rr, tris = igl.upsample(mesh.rr, mesh.tris)
     rr = SmoothSurface.through(mesh).project(np.ascontiguousarray(rr))
     return surface | dict(rr=rr, tris=tris, np=len(rr), ntri=len(tris), nn=None)
-
-
-def _checked_gain(fwd: mne.Forward) -> dict[str, np.ndarray]:
-    """Return the first sources' gain by channel type, NaN for any that was dropped."""
-    vertno = fwd["src"][0]["vertno"]
-    vertno = vertno[vertno < N_CHECKED]
-    gain = np.full((fwd["nchan"], N_CHECKED, 3), np.nan)
-    gain[:, vertno] = fwd["sol"]["data"][:, : 3 * len(vertno)].reshape(len(gain), -1, 3)
-    kinds = np.array(fwd["info"].get_channel_types(picks=fwd["sol"]["row_names"]))
-    return {str(k): gain[kinds == k].reshape(-1, 3 * N_CHECKED) for k in set(kinds)}
-
-
-def write_reference(job: Job, path: Path) -> None:
-    """Save a solution with three to four times the unknowns of the default one."""
-    count = 1000 if len(job.surfaces) == 1 else 600
-    solution = make_nystrom_solution(job.surfaces, order=4, n_patches=count, n_jobs=-1)
-    job.with_sources(N_CHECKED)
-    fwd = make_forward_nystrom(job.info, job.trans, job.src(), solution, eeg=job.eeg)
-    np.savez(path, **_checked_gain(fwd))
-
-
-def head_errors(fwd: mne.Forward, reference: Path) -> dict[str, list[float]]:
-    """Return the median and the 95th percentile of the error, by channel type."""
-    errors = {}
-    for kind, gain in _checked_gain(fwd).items():
-        other = np.load(reference)[kind].astype(float)
-        both = np.isfinite(gain[0] + other[0])
-        compared = analytic.compare_gains(
-            gain[:, both], other[:, both], average_reference=kind == "eeg"
-        )
-        errors[kind] = np.percentile(compared.relative_error, [50, 95]).tolist()
-    return errors

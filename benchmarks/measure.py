@@ -1,17 +1,22 @@
-"""Take one measurement, given as JSON, in this fresh process, and print the result."""
+"""Take one measurement, given as JSON, in this fresh process, and print the result.
+
+Release 0.1.0 runs this file too, so what needs later names is imported on demand.
+"""
 
 import json
 import sys
 import time
-from pathlib import Path
+from importlib import import_module
 from typing import Any
 
+import errors
 import jobs
 import mne
+import numpy as np
 import psutil
-import stages
+from numba.core import event
 
-from mne_nystrom import make_forward_nystrom, make_nystrom_solution
+from mne_nystrom import __version__, make_forward_nystrom, make_nystrom_solution
 
 N_JOBS = 2
 
@@ -27,54 +32,63 @@ def peak_gib() -> float:
 
 
 def make_job(spec: dict[str, Any]) -> jobs.Job:
-    """Build the input that `spec` names."""
-    if "folder" in spec:
-        job = jobs.real_head(
-            Path(spec["folder"]), spec["triangles"], spec.get("layers", 3)
-        )
-    else:
-        job = jobs.sphere(spec["triangles"], spec.get("electrodes", 128))
+    """Call the function that `spec` names as its job, such as ``jobs.sphere``."""
+    module, name = spec["job"].split(".")
+    job = getattr(import_module(module), name)(**spec["input"])
     if "sources" in spec:
         job.with_sources(spec["sources"])
     return job
 
 
 def solve(spec: dict[str, Any], job: jobs.Job) -> dict[str, Any]:
-    """Time a solver from surfaces to Forward, and measure its memory and error."""
-    src, start = job.src(), time.perf_counter()
-    if spec["solver"] == "nystrom":
-        bem = make_nystrom_solution(
-            job.surfaces, n_jobs=N_JOBS, **spec.get("options", {})
-        )
-        forward = make_forward_nystrom
-    else:
-        bem = mne.make_bem_solution(job.surfaces, solver=spec["solver"])
-        forward = mne.make_forward_solution
-    solved = time.perf_counter()
-    fwd = forward(job.info, job.trans, src, bem, eeg=job.eeg, n_jobs=N_JOBS)
-    end = time.perf_counter()
+    """Time a solver from the head's input to the Forward; add memory and error."""
+    ours, src = spec["solver"] in ("nystrom", "release"), job.src()
+    with event.install_recorder("numba:compile") as compilations:
+        start = time.perf_counter()
+        head = job.head()
+        built = time.perf_counter()
+        if ours:
+            bem = make_nystrom_solution(head, n_jobs=N_JOBS, **spec.get("options", {}))
+        else:
+            bem = mne.make_bem_solution(head, solver=spec["solver"])
+        solved = time.perf_counter()
+        forward = make_forward_nystrom if ours else mne.make_forward_solution
+        fwd = forward(job.info, job.trans, src, bem, n_jobs=N_JOBS, **job.options)
+        end = time.perf_counter()
     result = dict(
         seconds=end - start,
+        head_seconds=built - start,
         forward_seconds=end - solved,
         gib=peak_gib(),
         result_gib=fwd["sol"]["data"].nbytes / 2**30,
+        kept=int(fwd["nsource"]),
+        compiled=ours and bool(compilations.buffer),
+        version=__version__,
     )
-    if "folder" in spec:
-        return result | jobs.head_errors(fwd, Path(spec["reference"]))
-    return result | jobs.sphere_errors(fwd)
+    if spec["solver"] == "nystrom":
+        result |= import_module("stages").sizes(bem)
+    if spec["job"] == "jobs.sphere":
+        shells = dict(radii=jobs.RADII, sigma=jobs.SIGMA) | spec["input"]
+        return result | errors.against_series(fwd, shells["radii"], shells["sigma"])
+    gains = errors.checked_gain(fwd, job)
+    if "save" in spec:
+        np.savez(spec["save"], **gains)
+    if "reference" in spec:
+        result |= errors.against_gain(gains, np.load(spec["reference"]))
+    if "finer" in spec:
+        result["against_finer"] = errors.against_gain(gains, np.load(spec["finer"]))
+    return result
 
 
 def main() -> None:
     """Run the task named in the first argument."""
     mne.set_log_level("ERROR")
     spec = json.loads(sys.argv[1])
-    task, result = spec.get("task", "solve"), {}
+    task = spec.get("task", "solve")
     if task == "models":
-        result = dict(counts=list(jobs.head_models(Path(spec["folder"]))))
-    elif task == "reference":
-        jobs.write_reference(make_job(spec), Path(spec["reference"]))
+        result = dict(counts=list(jobs.head_models(spec["folder"])))
     elif task == "stages":
-        result = stages.profile(make_job(spec))
+        result = import_module("stages").profile(make_job(spec))
     else:
         result = solve(spec, make_job(spec))
     print("\n" + json.dumps(result))

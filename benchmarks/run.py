@@ -1,6 +1,8 @@
-"""Compare mne-nystrom with MNE's BEM and OpenMEEG: time, memory and error.
+"""Compare mne-nystrom with MNE, OpenMEEG and its last release: time, memory and error.
 
-Each measurement runs in a process of its own. Run nothing else meanwhile.
+Each measurement runs in a process of its own. Run nothing else meanwhile. A table that
+is measured replaces its rows in results.json. The other tables stay, and so do those
+rows of OpenMEEG that are not measured again.
 """
 
 import argparse
@@ -9,84 +11,73 @@ import os
 import platform
 import subprocess
 import sys
-from collections.abc import Iterator
+import time
 from importlib import metadata, util
 from pathlib import Path
 from statistics import median
-from typing import Any
+from tempfile import TemporaryDirectory
 
-HERE = Path(__file__).parent
-OURS = {
-    "normal": {},
-    "high": dict(resolution="high"),
-    "normal, geometry_order=2": dict(geometry_order=2),
-    "n_patches=160": dict(n_patches=160),
-}
-Spec = dict[str, Any]
+import release
+from plan import TABLES, Run, Spec
+
+HERE = Path(__file__).resolve().parent
+_TIMES = "seconds", "head_seconds", "forward_seconds"
 
 
-def measure(spec: Spec) -> dict[str, Any]:
+def measure(spec: Spec, out: Path) -> Spec:
     """Run one task in a fresh process."""
-    command = [sys.executable, str(HERE / "measure.py"), json.dumps(spec)]
-    output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
-    return json.loads(output.stdout.splitlines()[-1])
+    python, variables = Path(sys.executable), dict(os.environ)
+    if is_release := spec.get("solver") == "release":
+        python, variables = release.interpreter(out), release.environment()
+    with TemporaryDirectory() as empty:
+        if spec.get("cold"):
+            variables["NUMBA_CACHE_DIR"] = empty
+        output = subprocess.check_output(
+            [python, HERE / "measure.py", json.dumps(spec)], env=variables, text=True
+        )
+    result = json.loads(output.splitlines()[-1])
+    if "version" in result and (result["version"] == release.VERSION) != is_release:
+        raise SystemExit(f"{python} imports the wrong release, {result['version']}.")
+    return result
 
 
-def typical(spec: Spec) -> dict[str, Any]:
-    """Return the median of up to five measurements; a long one is taken only once."""
-    runs = [measure(spec)]
-    while len(runs) < 5 and (runs[0].get("seconds", 20) * len(runs) < 20):
-        runs += [measure(spec), measure(spec)]
-    times = [key for key in ("seconds", "forward_seconds") if key in runs[0]]
+def typical(spec: Spec, out: Path) -> Spec:
+    """Return the median of a task's ``repeats``, with compiled kernels unless cold."""
+    runs = [measure(spec, out)]
+    if runs[0].get("compiled") and spec["label"] and not spec.get("cold"):
+        runs = [measure(spec, out)]
+    runs += [measure(spec, out) for _ in range(spec.get("repeats", 1) - 1)]
+    times = [key for key in _TIMES if key in runs[0]]
     return runs[0] | {key: median(run[key] for run in runs) for key in times}
 
 
-def contest(table: str, base: Spec, counts: list[int], slow: bool) -> Iterator[Spec]:
-    """Yield every solver at its several resolutions on one head."""
-    base = base | dict(table=table)
-    for label, options in OURS.items():
-        yield base | dict(
-            solver="nystrom", label=label, triangles=counts[-1], options=options
-        )
-    for count in counts:
-        peer = base | dict(label=f"{count:,} triangles", triangles=count)
-        yield peer | dict(solver="mne")
-        if util.find_spec("openmeeg") and (count < 5000 or slow):
-            yield peer | dict(solver="openmeeg")
+def measure_table(table: str, run: Run, known: dict[str, Spec]) -> list[Spec]:
+    """Return a table's rows; `known` holds what this run has measured so far."""
+    rows = []
+    for spec in TABLES[table](run):
+        key = json.dumps(spec | dict(label=None), sort_keys=True)
+        if key not in known:
+            if "save" in spec:  # a failure must not leave an earlier run's reference
+                Path(spec["save"]).unlink(missing_ok=True)
+            try:
+                known[key] = typical(spec, run.out)
+            except subprocess.CalledProcessError:
+                known[key] = dict(failed=True)
+        result = known[key]
+        outcome = f"{result['seconds']:.2f} s" if "seconds" in result else ""
+        outcome = "FAILED" if "failed" in result else outcome
+        print(table, spec["solver"], spec["label"] or "reference", outcome, flush=True)
+        if spec["label"]:
+            rows.append(spec | result | dict(table=table))
+    return rows
 
 
-def plan(args: argparse.Namespace) -> Iterator[Spec]:
-    """Yield all measurements; references for a real head are computed on the way."""
-    counts, head = [320, 1280, 5120], {}
-    yield from contest("sphere", {}, counts, args.slow_openmeeg in ("sphere", "all"))
-    if args.head:
-        head = dict(folder=str(args.head))
-        counts = measure(head | dict(task="models"))["counts"]
-        one = head | dict(layers=1, triangles=counts[-1], table="meg")
-        one["reference"] = str(args.out / "one-layer.npz")
-        measure(one | dict(task="reference"))
-        yield one | dict(solver="nystrom", label="normal")
-        yield one | dict(solver="mne", label=f"{counts[-1]:,} triangles")
-        head["reference"] = str(args.head / "reference-gain.npz")
-        if not Path(head["reference"]).exists():
-            head["reference"] = str(args.out / "three-layers.npz")
-            measure(head | dict(task="reference", triangles=counts[-1]))
-        yield from contest("head", head, counts, args.slow_openmeeg == "all")
-    usual = dict(table="growth", solver="nystrom", triangles=counts[-1])
-    for count in (820, 8200, 82000):
-        yield usual | head | dict(label=f"{count:,} sources", sources=count)
-    for count in (4 * counts[-1], 16 * counts[-1]):
-        yield (
-            usual
-            | head
-            | dict(label=f"{count:,} triangles", triangles=count, sources=8200)
-        )
-    for count in (64, 256, 1024):
-        label = f"sphere, {count:,} electrodes"
-        yield usual | dict(label=label, triangles=5120, electrodes=count, sources=8200)
-    yield (
-        usual | head | dict(table="stages", task="stages", label="stages", sources=8200)
-    )
+def merged(old: list[Spec], new: list[Spec]) -> list[Spec]:
+    """Put the `new` rows of one table in place of the `old` ones."""
+    again = {row["label"] for row in new if row["solver"] == "openmeeg"}
+    others = [row for row in old if row["table"] != new[0]["table"]]
+    kept = [r for r in old if r["solver"] == "openmeeg" and r["label"] not in again]
+    return others + new + [row for row in kept if row["table"] == new[0]["table"]]
 
 
 def describe_machine() -> str:
@@ -105,41 +96,83 @@ def describe_machine() -> str:
     )
 
 
-def main() -> None:
-    """Measure, then write the tables and the plots."""
+def parse() -> tuple[Run, list[str]]:
+    """Read the command line, and return the run and its tables."""
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--only",
+        nargs="+",
+        choices=TABLES,
+        default=list(TABLES),
+        metavar="TABLE",
+        help=f"some of {', '.join(TABLES)}",
+    )
+    parser.add_argument(
+        "--data",
+        type=Path,
+        default=HERE.parents[1] / "shared" / "data",
+        help="the tests' data, with sample/, foreign/ and subjects/sample_ecog/; "
+        "a table whose data are missing is left out",
+    )
     parser.add_argument(
         "--head",
         type=Path,
-        help="a folder with three-layer *-bem.fif models of one head, *-trans.fif, "
-        "*-ave.fif or *raw.fif, and *-src.fif or cortex-points.npz; its "
-        "reference-gain.npz is the reference, or else a finer solution of ours",
+        help="in place of sample/, a folder with three-layer *-bem.fif models of one "
+        "head, *-trans.fif, *-ave.fif or *raw.fif, and *-src.fif or cortex-points.npz; "
+        "its reference-gain.npz is the reference, or else a finer solution of ours",
     )
     parser.add_argument(
-        "--slow-openmeeg",
-        choices=["sphere", "all"],
-        help="run OpenMEEG at 5,120 triangles too, at 20 to 60 minutes a head",
+        "--openmeeg",
+        type=int,
+        nargs="?",
+        const=1280,
+        default=0,
+        metavar="TRIANGLES",
+        help="run OpenMEEG up to 1,280 triangles, or to this many; 5,120 take 20 to 60 "
+        "minutes a head",
+    )
+    parser.add_argument(
+        "--slow",
+        action="store_true",
+        help="add the folded head at high resolution and with four times the unknowns",
     )
     parser.add_argument("--out", type=Path, default=HERE / "results")
     args = parser.parse_args()
-    args.out.mkdir(parents=True, exist_ok=True)
-    if not util.find_spec("openmeeg"):
-        print("OpenMEEG is left out; pip install openmeeg adds it.")
+    if args.openmeeg and not util.find_spec("openmeeg"):
+        parser.error("--openmeeg needs: pip install openmeeg")
+    head, foreign, subject = (
+        path.resolve() if (path := args.data / name).is_dir() else None
+        for name in ("sample", "foreign", "subjects/sample_ecog")
+    )
+    head, out, counts = args.head or head, args.out.resolve(), []
+    if head:
+        counts = measure(dict(task="models", folder=str(head)), out)["counts"]
+    return Run(out, head, counts, foreign, subject, args.openmeeg, args.slow), args.only
 
-    measure(dict(solver="nystrom", triangles=320))  # compiles the kernels
-    results = []
-    for spec in plan(args):
-        results.append(spec | typical(spec))
-        seconds = f"{results[-1]['seconds']:.2f} s" if "seconds" in results[-1] else ""
-        print(spec["table"], spec["solver"], spec["label"], seconds, flush=True)
+
+def main() -> None:
+    """Measure, then write the tables and the plots."""
+    run, tables = parse()
+    run.out.mkdir(parents=True, exist_ok=True)
+    path, known, start = run.out / "results.json", {}, time.monotonic()
+    results = json.loads(path.read_text())["results"] if path.exists() else []
+    for table in tables:
+        if not (rows := measure_table(table, run, known)):
+            print(f"{table} is left out, since its data are missing.")
+            continue
+        results = merged(results, rows)
         record = dict(machine=describe_machine(), results=results)
-        (args.out / "results.json").write_text(json.dumps(record, indent=1))
+        path.write_text(json.dumps(record, indent=1))
+        print(f"{table} is saved, after {(time.monotonic() - start) / 60:.1f} minutes.")
+    if not results:
+        raise SystemExit("Nothing was measured.")
     # Imported last, because a child's peak memory starts from its parent's.
     import report
 
-    report.write(args.out, args.out)
-    for table in sorted(args.out.glob("*.txt")):
-        print(f"\n{table.stem}\n{table.read_text(encoding='utf-8')}")
+    for stem, text in report.write(run.out, run.out).items():
+        print(f"\n{stem}\n{text}")
+    if failed := sum("failed" in result for result in known.values()):
+        raise SystemExit(f"{failed} measurement(s) failed; their errors are above.")
 
 
 if __name__ == "__main__":

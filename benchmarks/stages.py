@@ -13,19 +13,29 @@ import numpy as np
 from jobs import Job
 from scipy.linalg.blas import sgemm
 
-from mne_nystrom import make_forward_nystrom, make_nystrom_solution
-from mne_nystrom.adapter import forward, sensor_array, solution
+from mne_nystrom import NystromSolution, make_forward_nystrom, make_nystrom_solution
+from mne_nystrom.adapter import fitting, head
 from mne_nystrom.formulations import isadl
 from mne_nystrom.integrals import kernels, operators
+from mne_nystrom.solver.lead_field import LeadField
 
 STAGES = {
-    "checking the meshes": (solution, "load_shells"),
-    "fitting patches": (solution, "fit_head"),
+    "checking the meshes": (head, "load_shells"),
+    "fitting patches": (fitting, "fit_head"),
     "assembly": (operators, "double_layer"),
     "factoring": (isadl.ISADL, "_factor"),
-    "sensors": (sensor_array.SensorArray, "transfers"),
-    "sources": (forward, "lead_field"),
+    "sensors": (LeadField, "solve"),
+    "sources": (LeadField, "gain"),
 }
+
+
+def sizes(solution: NystromSolution) -> dict[str, float]:
+    """Return the unknowns, and the area of the innermost interface as it is solved."""
+    bases = solution._solved.conductor.bases
+    return dict(
+        unknowns=sum(int(basis.size) for basis in bases),
+        cm2=1e4 * float(bases[0].areas.sum()),
+    )
 
 
 def _best(function: Callable[[], Any]) -> float:
@@ -59,9 +69,9 @@ def _stage_seconds(job: Job, n_jobs: int) -> Counter[str]:
     seconds: Counter[str] = Counter()
 
     def timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*args: Any) -> Any:
+        def call(*args: Any, **keywords: Any) -> Any:
             start = time.perf_counter()
-            result = function(*args)
+            result = function(*args, **keywords)
             seconds[name] += time.perf_counter() - start
             return result
 
@@ -74,21 +84,23 @@ def _stage_seconds(job: Job, n_jobs: int) -> Counter[str]:
                 patch.object(owner, attribute, timed(name, getattr(owner, attribute)))
             )
         start = time.perf_counter()
-        make_forward_nystrom(job.info, job.trans, src, job.surfaces, n_jobs=n_jobs)
+        make_forward_nystrom(job.info, job.trans, src, job.head(), n_jobs=n_jobs)
+        if missed := STAGES.keys() - seconds.keys():
+            raise RuntimeError(f"The solver no longer passes through {missed}.")
         seconds["the rest"] = time.perf_counter() - start - seconds.total()
     return seconds
 
 
 def profile(job: Job) -> dict[str, Any]:
-    """Return each stage's best of five times on one and two workers, and its floor."""
-    spaces = make_nystrom_solution(job.surfaces)._formulation.layers.spaces
+    """Return each stage's best of three times on one and two workers, and its floor."""
+    bases = make_nystrom_solution(job.head())._solved.conductor.bases
     flops, evaluations = machine_rates()
-    n, inner = sum(space.size for space in spaces), spaces[0]
-    points = sum(space.tests.weights.size for space in spaces)
+    n, inner = sum(basis.size for basis in bases), bases[0]
+    points = sum(basis.tests.weights.size for basis in bases)
     channels = len(mne.pick_types(job.info, meg=True, eeg=True, exclude=[]))
     # Each point of a rule costs a kernel, and a multiply-add for each basis function.
     pair = 1 / evaluations + 2 * len(inner.shapes) / flops
-    dipoles = 3 * len(job.rr)
+    dipoles = 3 * len(job.sources)
     floors = {
         "assembly": points**2 * pair,
         "factoring": 2 / 3 * (n**3 + inner.size**3) / flops,
@@ -96,7 +108,7 @@ def profile(job: Job) -> dict[str, Any]:
         "sources": dipoles
         * (inner.tests.weights.size * pair + 2 * inner.size * channels / flops),
     }
-    runs = [[_stage_seconds(job, n_jobs) for n_jobs in (1, 2)] for _ in range(5)]
+    runs = [[_stage_seconds(job, n_jobs) for n_jobs in (1, 2)] for _ in range(3)]
     rows = {
         name: [*(min(run[k][name] for run in runs) for k in (0, 1)), floors.get(name)]
         for name in [*STAGES, "the rest"]
