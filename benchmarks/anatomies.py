@@ -47,10 +47,12 @@ def patient(folder: str, triangles: int, intact: bool = False) -> Job:
     if to_mri["to"] == FIFF.FIFFV_COORD_HEAD:
         to_mri = invert_transform(to_mri)
     skull = surfaces[1]["rr"]
-    # In the head frame: beside the nasion, and over the left motor cortex.
-    guesses = [[-0.032, 0.09, 0.0], [0.032, 0.09, 0.0], [-0.06, 0.02, 0.12]]
-    places = skull[KDTree(skull).query(apply_trans(to_mri, guesses))[1]]
-    outward = places[:2] - skull.mean(axis=0)
+    # In the head frame: in the orbits, and over the left motor cortex.
+    guesses = [[-0.032, 0.07, -0.012], [0.032, 0.07, -0.012], [-0.06, 0.02, 0.12]]
+    guesses = apply_trans(to_mri, guesses)
+    places = skull[KDTree(skull).query(guesses)[1]]
+    # Each eye is moved up to the skull, so that it cuts 4 mm into it.
+    outward = (guesses - places)[:2]
     outward /= np.linalg.norm(outward, axis=1, keepdims=True)
     (ball,) = analytic.make_sphere_surfaces([0.012], [1.0], n_triangles=1280)
     eyes = [(ball["rr"] + at, ball["tris"]) for at in places[:2] + 0.008 * outward]
@@ -64,7 +66,7 @@ def patient(folder: str, triangles: int, intact: bool = False) -> Job:
     return job
 
 
-def subject(folder: str, recording: str, model: str) -> Job:
+def subject(folder: str, recording: str, model: str, ico: int = 4) -> Job:
     """Put a `recording`'s channels over a FreeSurfer subject's white surface."""
     subjects_dir, name = Path(folder).parent, Path(folder).name
     src = mne.setup_source_space(name, "all", subjects_dir=subjects_dir, add_dist=False)
@@ -78,7 +80,7 @@ def subject(folder: str, recording: str, model: str) -> Job:
         def head() -> Head:
             return Head.from_freesurfer(name, subjects_dir)
     else:
-        surfaces = mne.make_bem_model(name, ico=4, subjects_dir=subjects_dir)
+        surfaces = mne.make_bem_model(name, ico=ico, subjects_dir=subjects_dir)
         if model == "shell":
             meshes = [(one["rr"], one["tris"]) for one in surfaces]
             rr, tris = meshes[-1]

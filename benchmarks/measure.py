@@ -7,6 +7,7 @@ import json
 import sys
 import time
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import errors
@@ -73,9 +74,10 @@ def solve(spec: dict[str, Any], job: jobs.Job) -> dict[str, Any]:
     gains = errors.checked_gain(fwd, job)
     if "save" in spec:
         np.savez(spec["save"], **gains)
-    if "reference" in spec:
+    # Where the reference has failed, the time still counts.
+    if Path(spec.get("reference", "")).is_file():
         result |= errors.against_gain(gains, np.load(spec["reference"]))
-    if "finer" in spec:
+    if Path(spec.get("finer", "")).is_file():
         result["against_finer"] = errors.against_gain(gains, np.load(spec["finer"]))
     return result
 

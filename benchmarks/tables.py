@@ -70,7 +70,9 @@ def contest_table(rows: Rows) -> str:
         header = [f"{depth} mm" for depth in depths]
         errors = [_at_depths(row, depths) for row in rows]
     else:
-        header = [kind for kind in ("eeg", "mag", "grad") if kind in rows[0]]
+        header = [
+            kind for kind in ("eeg", "mag", "grad") if any(kind in r for r in rows)
+        ]
         errors = [_errors(row, header) for row in rows]
     cells = [[name(r), *_cost(r, peer), *e] for r, e in zip(rows, errors, strict=True)]
     return table(["solver", "s", "speed", "GiB", *header], cells)
@@ -97,7 +99,7 @@ def release_table(rows: Rows) -> str:
             for depth in 5, 3, 1:
                 errors = (row["by_depth"][DEPTHS_MM.index(depth)] for row in (old, new))
                 figures.append((f"error at {depth} mm", sci, *errors))
-        elif not new.get("cold"):
+        elif "eeg" in new and not new.get("cold"):
             figures.append(("EEG error", sci, old["eeg"][0], new["eeg"][0]))
         cells += [
             [new["label"], what, show(before), show(now), f"{before / now:.2f}"]
@@ -161,7 +163,7 @@ def models_table(rows: Rows) -> str:
             ),
         ]
         for r in rows
-        if "reference" in r
+        if "factor" in r
     ]
     header = ["model", "EEG strength", "eeg", "eeg, rescaled", "mag", "grad"]
     return table(header, cells)
@@ -205,7 +207,7 @@ def growth_table(rows: Rows) -> str:
             f"{r['seconds']:.1f}",
             f"{r['gib']:.2f}",
             f"{r['result_gib']:.2f}",
-            sci(*r["eeg"]),
+            sci(*r.get("eeg", ())),
         ]
         for r in rows
     ]
