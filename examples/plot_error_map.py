@@ -10,6 +10,7 @@ The surfaces have 1,280 triangles each, to keep MNE's solver quick. Its default 
 """
 
 # %%
+import os
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -48,7 +49,7 @@ bem = make_head_model(meshes, conductivity=(0.3, 0.006, 0.3))
 # %%
 # Any source space will do. Ours fills just the three slices that we will draw, and MNE
 # drops the points that are outside the inner skull.
-ticks = np.arange(-114, 115, 3)
+ticks = np.arange(-114, 115, 6 if os.environ.get("MNE_NYSTROM_QUICK") == "1" else 3)
 grid = np.stack(np.meshgrid(ticks, ticks, ticks, indexing="ij"), axis=-1)
 cuts = (-24, -18, 24)  # x, y and z in mm
 in_slices = (grid == cuts).any(axis=-1)
