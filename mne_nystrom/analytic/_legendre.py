@@ -10,7 +10,7 @@ The bracket is the gradient of |r₀|^n P_n(x) in the source's position r₀, at
 import numpy as np
 
 from ..support.arrays import Array, dot
-from ..support.jit import kernel
+from ..support.jit import allocating_kernel
 
 # Sources that advance through the degrees together, as one vectorised loop.
 _BLOCK = 64
@@ -58,7 +58,7 @@ def sum_series(c: Array, t: Array, p: Array, s: Array) -> Array:
     return (radial + tangential * u)[:, None] * s + tangential[:, None] * chord
 
 
-@kernel
+@allocating_kernel
 def _sum_blocks(c: Array, t: Array, u: Array, n_terms: Array) -> tuple[Array, Array]:
     """Return Σ c_n t^(n−1) n P_n and Σ c_n t^(n−1) P_n′ at x = 1 − u."""
     radial, tangential = np.empty(len(t)), np.empty(len(t))

@@ -89,10 +89,13 @@ def _fill(
     first: int,
     last: int,
     out: Array,
+    slots: Array,
+    seen: Array,
 ) -> None:
-    """Fill the rows `first` to `last` of the sparse pattern `starts` and `columns`."""
-    slots = np.full(len(starts), -1)
-    seen = np.full(len(tris), -1)
+    """Fill the rows `first` to `last` of the sparse pattern `starts` and `columns`.
+
+    `slots` and `seen` are scratch space: -1 for each vertex, and for each triangle.
+    """
     for row in range(first, last):
         for entry in range(starts[row], starts[row + 1]):
             slots[columns[entry]] = entry
@@ -144,7 +147,8 @@ def near_double_layer(mesh: Mesh, reach: float, workers: Workers) -> sparse.csr_
     values = np.zeros(pattern.nnz)
 
     def fill(rows: slice) -> None:
-        _fill(*arguments, rows.start, rows.stop, values)
+        scratch = np.full(n, -1), np.full(len(mesh.tris), -1)
+        _fill(*arguments, rows.start, rows.stop, values, *scratch)
 
     list(workers.map(fill, runs(n, 2000), "Assembling"))
     return sparse.csr_array((values, pattern.indices, pattern.indptr), (n, n))

@@ -9,8 +9,8 @@ With R = target - source, and n the source's normal times its weight w,
     CURL         R x n / (4 pi |R|^3)
 
 With a dipole as the target, the two gradients are its potential at the source point
-and that potential's normal derivative. Every inner loop runs over the targets, which
-lie coordinate by coordinate in single precision, so that it vectorises.
+and that potential's normal derivative. Targets go through together, one in each lane
+of a vector of single precision.
 """
 
 from typing import Any
@@ -18,12 +18,14 @@ from typing import Any
 import numpy as np
 
 from ..support.arrays import Array
-from ..support.jit import kernel
+from ..support.jit import inner, kernel
+from ..support.lanes import LANES, aligned, load, padded, root, store
 
 SINGLE, DOUBLE, GRAD_SINGLE, GRAD_DOUBLE, CURL = range(5)
 
 #: Squared length, in square metres, that keeps a kernel finite at R = 0.
 SOFTENING = 1e-14
+_BATCH = 16
 
 
 def n_components(kind: int) -> int:
@@ -31,93 +33,55 @@ def n_components(kind: int) -> int:
     return 1 if kind in (SINGLE, DOUBLE) else 3
 
 
-@kernel
+@inner
 def evaluate(
-    kind: int,
-    sources: Array,
-    first: int,
-    count: int,
-    origin: Array,
-    targets: Array,
-    n: int,
-    softening: float,
-    out: Array,
+    kind: int, sources: Array, count: int, at: Any, softening: float, out: Array
 ) -> None:
-    """Fill ``out[component, source, target]``.
+    """Fill ``out[component, source]`` with a vector of values, times 4 pi.
 
     Parameters
     ----------
-    sources : float64 array, shape (7, any)
-        Rows x, y, z, n_x, n_y, n_z and w. Columns `first` on, `count` in all, are used.
-    origin : float64 array, shape (3,)
-        What has been subtracted from the targets, to keep their precision.
-    targets : float32 array, shape (4 or more, any)
-        Rows x, y, z, and 1 or 0 to keep or drop a target. The first `n` are used.
+    sources : float32 array, shape (7, `count` or more)
+        Rows x, y, z, n_x, n_y, n_z and w.
+    at : three vectors
+        The targets' x, y and z.
     """
-    soft, three = np.float32(softening), np.float32(3)
     for q in range(count):
-        s = first + q
-        sx = np.float32(sources[0, s] - origin[0])
-        sy = np.float32(sources[1, s] - origin[1])
-        sz = np.float32(sources[2, s] - origin[2])
-        nx = np.float32(sources[3, s] / (4 * np.pi))
-        ny = np.float32(sources[4, s] / (4 * np.pi))
-        nz = np.float32(sources[5, s] / (4 * np.pi))
-        w = np.float32(sources[6, s] / (4 * np.pi))
-        if kind == SINGLE:
-            for t in range(n):
-                x, y, z, inverse = _separation(targets, t, sx, sy, sz, soft)
-                out[0, q, t] = w * inverse
-        elif kind == DOUBLE:
-            for t in range(n):
-                x, y, z, inverse = _separation(targets, t, sx, sy, sz, soft)
-                out[0, q, t] = (nx * x + ny * y + nz * z) * inverse * inverse * inverse
-        elif kind == GRAD_SINGLE:
-            for t in range(n):
-                x, y, z, inverse = _separation(targets, t, sx, sy, sz, soft)
-                scale = -w * inverse * inverse * inverse
-                out[0, q, t] = x * scale
-                out[1, q, t] = y * scale
-                out[2, q, t] = z * scale
-        elif kind == GRAD_DOUBLE:
-            for t in range(n):
-                x, y, z, inverse = _separation(targets, t, sx, sy, sz, soft)
-                along = three * (nx * x + ny * y + nz * z) * inverse * inverse
-                scale = inverse * inverse * inverse
-                out[0, q, t] = (nx - along * x) * scale
-                out[1, q, t] = (ny - along * y) * scale
-                out[2, q, t] = (nz - along * z) * scale
+        x, y, z = at[0] - sources[0, q], at[1] - sources[1, q], at[2] - sources[2, q]
+        nx, ny, nz, w = sources[3, q], sources[4, q], sources[5, q], sources[6, q]
+        inverse = 1 / root(softening + x * x + y * y + z * z)
+        cubed = inverse * inverse * inverse
+        if kind == DOUBLE:
+            x = (nx * x + ny * y + nz * z) * cubed
+        elif kind == SINGLE:
+            x = w * inverse
         else:
-            for t in range(n):
-                x, y, z, inverse = _separation(targets, t, sx, sy, sz, soft)
-                scale = inverse * inverse * inverse
-                out[0, q, t] = (y * nz - z * ny) * scale
-                out[1, q, t] = (z * nx - x * nz) * scale
-                out[2, q, t] = (x * ny - y * nx) * scale
-
-
-@kernel
-def _separation(
-    targets: Array, t: int, sx: Any, sy: Any, sz: Any, soft: Any
-) -> tuple[Any, Any, Any, Any]:
-    x, y, z = targets[0, t] - sx, targets[1, t] - sy, targets[2, t] - sz
-    return x, y, z, targets[3, t] / np.sqrt(x * x + y * y + z * z + soft)
+            if kind == GRAD_SINGLE:
+                cubed = -w * cubed
+            elif kind == GRAD_DOUBLE:
+                along = 3 * (nx * x + ny * y + nz * z) * inverse * inverse
+                x, y, z = nx - along * x, ny - along * y, nz - along * z
+            else:
+                x, y, z = y * nz - z * ny, z * nx - x * nz, x * ny - y * nx
+            x = x * cubed
+            store(out, (1, q), y * cubed)
+            store(out, (2, q), z * cubed)
+        store(out, (0, q), x)
 
 
 @kernel
 def _sum_rows(
-    kind: int, sources: Array, rows: Array, origin: Array, targets: Array, out: Array
+    kind: int, sources: Array, rows: Array, targets: Array, values: Array, out: Array
 ) -> None:
-    batch, n = 8, targets.shape[1]
-    values = np.empty((3, batch, n), np.float32)
-    for first in range(0, len(rows), batch):
-        count = min(batch, len(rows) - first)
-        evaluate(kind, sources, first, count, origin, targets, n, SOFTENING, values)
-        for q in range(count):
-            row = rows[first + q]
+    """Add a batch of sources at a time, so that their rows stay in the cache."""
+    for batch in range(len(rows)):
+        for t in range(0, out.shape[2], LANES):
+            at = load(targets, (0, t)), load(targets, (1, t)), load(targets, (2, t))
+            evaluate(kind, sources[batch], _BATCH, at, SOFTENING, values)
             for c in range(out.shape[1]):
-                for t in range(n):
-                    out[row, c, t] += values[c, q, t]
+                for q in range(_BATCH):
+                    place = rows[batch, q], c, t
+                    store(out, place, load(out, place) + load(values, (c, q)))
 
 
 def sum_points(kind: int, sources: Array, rows: Array, targets: Array) -> Array:
@@ -125,9 +89,18 @@ def sum_points(kind: int, sources: Array, rows: Array, targets: Array) -> Array:
 
     Returns float32, shape (n_rows, n_components, n_targets).
     """
-    origin = targets.mean(axis=0)
-    packed = np.ones((4, len(targets)), np.float32)
-    packed[:3] = (targets - origin).T
-    out = np.zeros((rows.max() + 1, n_components(kind), len(targets)), np.float32)
-    _sum_rows(kind, np.ascontiguousarray(sources), rows, origin, packed, out)
-    return out
+    origin = targets.mean(axis=0)  # which single precision must not be spent on
+    packed = padded((targets - origin).T.astype(np.float32))
+    scaled = np.vstack([sources[:3] - origin[:, None], sources[3:] / (4 * np.pi)])
+    batches = padded(scaled.astype(np.float32), _BATCH)
+    batches[3:, len(rows) :] = 0
+    out = aligned((rows.max() + 1, n_components(kind), packed.shape[1]), np.float32)
+    _sum_rows(
+        kind,
+        batches.reshape(7, -1, _BATCH).transpose(1, 0, 2).copy(),
+        padded(rows.astype(np.int64), _BATCH).reshape(-1, _BATCH),
+        packed,
+        aligned((3, _BATCH, LANES), np.float32),
+        out,
+    )
+    return out[..., : len(targets)]

@@ -6,83 +6,213 @@ so on down. A cell's geometry is thus computed once for all targets that need it
 singular integrals need no rule of their own: they only go deeper.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..patches.reference import QUARTERS
 from ..support.arrays import Array
-from ..support.jit import kernel
-from ..support.lanes import LANES, add_product
+from ..support.jit import inner, kernel
+from ..support.lanes import (
+    LANES,
+    aligned,
+    below,
+    load,
+    only,
+    padded,
+    root,
+    single,
+    store,
+)
 from .kernels import SOFTENING, evaluate
 
-
-@kernel
-def _take_along(values: Array, targets: Array, n: int) -> None:
-    """Reduce vectors to their components along the directions in rows 4 to 6."""
-    for q in range(values.shape[1]):
-        for t in range(n):
-            values[0, q, t] = (
-                values[0, q, t] * targets[4, t]
-                + values[1, q, t] * targets[5, t]
-                + values[2, q, t] * targets[6, t]
-            )
+# How many basis functions `_test` sums at once, to keep the processor's units busy.
+_TILE = 5
 
 
-@kernel
-def _combine(coefficients: Array, powers: Array, rows: Array, out: Array) -> None:
-    """Evaluate polynomials, given the `powers` of their points."""
-    for row in range(len(out)):
-        for q in range(out.shape[2]):
-            out[row, 0, q] = 0
-    count, n = coefficients.shape[1], out.shape[2]
-    add_product(coefficients, powers, rows, out, np.int64(0), count, n)
-
-
-@kernel
-def _fill_powers(cell: Array, rule: Array, powers: Array) -> None:
-    """Fill the monomials at the points of `rule` in a cell (origin and scale)."""
-    for q in range(rule.shape[1]):
-        powers[0, q] = 1
-        powers[1, q] = cell[0] + cell[2] * rule[0, q]
-        powers[2, q] = cell[1] + cell[2] * rule[1, q]
-    m, degree = 3, 2
+@inner
+def _fill_powers(u: Any, v: Any, powers: Array) -> None:
+    """Fill the monomials of degree 1 and above."""
+    m, degree = 1, 1
     while m < len(powers):
-        for j in range(degree + 1):
-            lower, variable = (m - degree, 1) if j < degree else (m - degree - 1, 2)
-            for q in range(rule.shape[1]):
-                powers[m, q] = powers[lower, q] * powers[variable, q]
-            m += 1
-        degree += 1
+        for j in range(m, m + degree):
+            store(powers, (j,), u * load(powers, (j - degree,)))
+        store(powers, (m + degree,), v * load(powers, (m - 1,)))
+        m, degree = m + degree + 1, degree + 1
+
+
+@inner
+def _along(frames: Array, p: int, k: int, powers: Array) -> tuple[Any, Any, Any]:
+    """Return coordinate `k` of a patch's r, dr/du and dr/dv."""
+    r = du = dv = 0 * load(powers, (0,))
+    for m in range(frames.shape[2]):
+        power = load(powers, (m,))
+        r = r + frames[p, k, m] * power
+        du = du + frames[p, k + 3, m] * power
+        dv = dv + frames[p, k + 6, m] * power
+    return r, du, dv
+
+
+@inner
+def _lay_rule(
+    frames: Array,
+    p: int,
+    shapes: Array,
+    rule: Array,
+    quarter: int,
+    cell: Any,
+    powers: Array,
+    points: Array,
+    functions: Array,
+) -> None:
+    """Fill the sources and the basis on a `quarter` of a `cell` (origin and scale)."""
+    n_rule, (u, v, scale) = points.shape[1], cell
+    for start in range(0, n_rule, LANES):
+        q = min(start, n_rule - LANES)
+        at = quarter * n_rule + q
+        _fill_powers(
+            u + scale * load(rule, (0, at)), v + scale * load(rule, (1, at)), powers
+        )
+        x, ux, vx = _along(frames, p, 0, powers)
+        y, uy, vy = _along(frames, p, 1, powers)
+        z, uz, vz = _along(frames, p, 2, powers)
+        weight = scale * scale * load(rule, (2, at))
+        nx, ny = (uy * vz - uz * vy) * weight, (uz * vx - ux * vz) * weight
+        nz = (ux * vy - uy * vx) * weight
+        rows = x, y, z, nx, ny, nz, root(nx * nx + ny * ny + nz * nz)
+        for k in range(7):
+            store(points, (k, q), rows[k])
+        for a in range(len(shapes)):
+            total = 0 * weight
+            for m in range(shapes.shape[1]):
+                total = total + shapes[a, m] * load(powers, (m,))
+            store(functions, (a, q), single(total))
+
+
+@inner
+def _centre(points: Array, first: int, sources: Array) -> tuple[Any, float]:
+    """Fill `sources` with the `points` from `first` on, relative to their centre.
+
+    Returns that centre, and their squared radius.
+    """
+    n_rule, x, y, z, radius = sources.shape[1], 0.0, 0.0, 0.0, 0.0
+    for q in range(first, first + n_rule):
+        x, y, z = x + points[0, q], y + points[1, q], z + points[2, q]
+    centre = x / n_rule, y / n_rule, z / n_rule
+    for start in range(0, n_rule, LANES):
+        q = min(start, n_rule - LANES)
+        for k in range(7):
+            row = load(points, (k, first + q))
+            row = row - centre[k] if k < 3 else row * (1 / (4 * np.pi))
+            store(sources, (k, q), single(row))
+    for q in range(n_rule):
+        a, b, c = sources[0, q], sources[1, q], sources[2, q]
+        radius = max(radius, float(a * a + b * b + c * c))
+    return centre, radius
+
+
+@inner
+def _take_along(values: Array, targets: Array, t: int) -> None:
+    """Reduce vectors to their components along the directions in rows 3 to 5."""
+    x, y = single(load(targets, (3, t))), single(load(targets, (4, t)))
+    z = single(load(targets, (5, t)))
+    for q in range(values.shape[1]):
+        total = x * load(values, (0, q)) + y * load(values, (1, q))
+        store(values, (0, q), total + z * load(values, (2, q)))
+
+
+@inner
+def _test(functions: Array, values: Array, c: int, sums: Array) -> None:
+    """Fill `sums` with the product of `functions` and component `c` of `values`."""
+    for a in range(0, len(functions), _TILE):
+        s0 = s1 = s2 = s3 = s4 = 0 * load(values, (c, 0))
+        for q in range(functions.shape[1]):
+            value = load(values, (c, q))
+            s0 = s0 + functions[a, q] * value
+            s1 = s1 + functions[a + 1, q] * value
+            s2 = s2 + functions[a + 2, q] * value
+            s3 = s3 + functions[a + 3, q] * value
+            s4 = s4 + functions[a + 4, q] * value
+        for k in range(_TILE):
+            store(sums, (a + k,), (s0, s1, s2, s3, s4)[k])
 
 
 @kernel
-def _weigh(frames: Array, rule: Array, scale: float) -> None:
-    """Turn the rows r, dr/du, dr/dv into the kernels' rows r, n, w."""
-    for q in range(rule.shape[1]):
-        weight = rule[2, q] * scale * scale
-        x = (frames[4, q] * frames[8, q] - frames[5, q] * frames[7, q]) * weight
-        y = (frames[5, q] * frames[6, q] - frames[3, q] * frames[8, q]) * weight
-        z = (frames[3, q] * frames[7, q] - frames[4, q] * frames[6, q]) * weight
-        frames[3, q], frames[4, q], frames[5, q] = x, y, z
-        frames[6, q] = np.sqrt(x * x + y * y + z * z)
+def _integrate(
+    kind: int,
+    frames: Array,
+    shapes: Array,
+    numbers: Array,
+    whole: Array,
+    rule: Array,
+    targets: Array,
+    reach: float,
+    out: Array,
+    waiting: Array,
+    cells: Array,
+    quarters: Array,
+    powers: Array,
+    points: Array,
+    sources: Array,
+    functions: Array,
+    values: Array,
+    sums: Array,
+) -> None:
+    """Walk each patch's tree of cells, depth first.
+
+    On each level, `cells` holds the origin and scale of the present cell, `quarters`
+    which quarter of its parent that is, and `waiting` a bit for each target that
+    needs it. `functions` holds the basis on a whole patch, and on a part of one.
+    """
+    n_rule, depth = sources.shape[1], len(waiting) - 2
+    for p in range(len(frames)):
+        level = 0
+        while True:
+            basis = functions[min(level, 1)]
+            if level:
+                k = quarters[level]
+                u, v, scale = cells[level, 0], cells[level, 1], cells[level, 2]
+                cell = u, v, scale
+                _lay_rule(frames, p, shapes, rule, k, cell, powers, points, basis)
+                cells[level + 1, 0] = u + scale * QUARTERS[k, 0]
+                cells[level + 1, 1] = v + scale * QUARTERS[k, 1]
+                cells[level + 1, 2] = scale * QUARTERS[k, 2]
+            centre, radius = _centre(
+                points if level else whole, 0 if level else p * n_rule, sources
+            )
+            limit, soft, deeper = reach * reach * radius, SOFTENING, 0
+            if level == depth:  # a target may lie on top of a point of the rule
+                limit, soft = 0.0, SOFTENING + 1e-2 * radius
+            for group in range(waiting.shape[1]):
+                t, wanted, near = group * LANES, waiting[level, group], 0
+                if wanted:
+                    x = single(load(targets, (0, t)) - centre[0])
+                    y = single(load(targets, (1, t)) - centre[1])
+                    z = single(load(targets, (2, t)) - centre[2])
+                    near = wanted & below(x * x + y * y + z * z, limit)
+                    if wanted != near:
+                        evaluate(kind, sources, n_rule, (x, y, z), soft, values)
+                        if len(targets) > 3:
+                            _take_along(values, targets, t)
+                        for c in range(out.shape[1]):
+                            _test(basis, values, c, sums)
+                            for a in range(len(shapes)):
+                                place = numbers[p, a], c, t
+                                far = only(load(sums, (a,)), wanted - near)
+                                store(out, place, load(out, place) + far)
+                waiting[level + 1, group] = near
+                deeper |= near
+            if deeper:
+                level += 1
+                quarters[level] = 0
+                continue
+            while quarters[level] == 3:
+                level -= 1
+            if not level:
+                break
+            quarters[level] += 1
 
 
-@kernel
-def _bound(sources: Array, first: int, count: int, centre: Array) -> float:
-    """Fill the centre of a cell's points, and return their squared radius."""
-    for k in range(3):
-        total = 0.0
-        for q in range(first, first + count):
-            total += sources[k, q]
-        centre[k] = total / count
-    radius = 0.0
-    for q in range(first, first + count):
-        x, y = sources[0, q] - centre[0], sources[1, q] - centre[1]
-        z = sources[2, q] - centre[2]
-        radius = max(radius, x * x + y * y + z * z)
-    return radius
-
-
-@kernel
 def integrate(
     kind: int,
     frames: Array,
@@ -107,7 +237,7 @@ def integrate(
     numbers : array, shape (n_patches, n_local)
         Their rows in `out`.
     sources, basis : arrays, shapes (7, n_patches * n_rule) and (n_local, n_rule)
-        The rule, which has a multiple of four points, on the whole patches.
+        The rule, which has at least `LANES` points, on the whole patches.
     rule : array, shape (3, 4 * n_rule)
         u, v and weight of the rule on the reference triangle's quarters.
     targets : array, shape (3 or 6, n_targets)
@@ -117,129 +247,34 @@ def integrate(
     depth : int
         How often a patch may be quartered.
     """
-    n_local, n_rule = basis.shape
-    n_targets, width = targets.shape[1], out.shape[2]
-    origin, centre = np.zeros(3), np.zeros(3)
-    block = np.zeros((len(targets) + 1, width), np.float32)
-    near = np.zeros((len(targets) + 1, width), np.float32)
-    values = np.zeros((3, n_rule, width), np.float32)
-    sums = np.zeros((n_local, out.shape[1], width), np.float32)
-    powers = np.zeros((1, max(frames.shape[2], shapes.shape[1]), 4 * n_rule))
-    cell_frames = np.zeros((9, 1, 4 * n_rule))
-    cell_sources = cell_frames.reshape(9, 4 * n_rule)
-    cell_shapes = np.zeros((n_local, 1, 4 * n_rule))
-    cell_basis = np.zeros((n_local, 4 * n_rule), np.float32)
-    local = np.zeros(max(n_local, 9), np.int64)
-    for a in range(len(local)):
-        local[a] = a
-    # The stack: cells (origin, scale) to quarter, each with its waiting targets.
-    cells = np.zeros((3 * depth + 5, 3))
-    waiting = np.zeros((3 * depth + 7, width), np.int64)
-    counts = np.zeros(3 * depth + 5, np.int64)
-    cell, current, chosen = np.zeros(3), len(waiting) - 1, len(waiting) - 2
-    zero, directed = np.int64(0), len(targets) > 3
-
-    for k in range(3):
-        origin[k] = targets[k, 0]
-    for t in range(n_targets):
-        _pack(targets, t, origin, block, t)
-
-    for p in range(len(frames)):
-        limit = reach * reach * _bound(sources, p * n_rule, n_rule, centre)
-        n_near = 0
-        for t in range(n_targets):
-            is_near = _squared_distance(targets, t, centre) < limit
-            block[3, t] = 0 if is_near else 1
-            n_near += is_near
-        evaluate(
-            kind, sources, p * n_rule, n_rule, origin, block, width, SOFTENING, values
-        )
-        if directed:
-            _take_along(values, block, width)
-        add_product(basis, values, numbers[p], out, zero, n_rule, width)
-        if n_near == 0:
-            continue
-
-        cells[0, 0], cells[0, 1], cells[0, 2], counts[0] = 0, 0, 1, 0
-        for t in range(n_targets):
-            if block[3, t] == 0:
-                waiting[0, counts[0]] = t
-                counts[0] += 1
-        top = 1
-        while top > 0:
-            top -= 1
-            n_waiting = counts[top]
-            for k in range(3):
-                cell[k] = cells[top, k]
-            for i in range(n_waiting):
-                waiting[current, i] = waiting[top, i]
-            _fill_powers(cell, rule, powers[0])
-            _combine(frames[p], powers, local, cell_frames)
-            _weigh(cell_sources, rule, cell[2])
-            _combine(shapes, powers, local, cell_shapes)
-            for a in range(n_local):
-                for q in range(4 * n_rule):
-                    cell_basis[a, q] = cell_shapes[a, 0, q]
-            last = abs(cell[2]) * (1 << depth) <= 2
-            for quarter in range(4):
-                first = quarter * n_rule
-                radius = _bound(cell_sources, first, n_rule, centre)
-                limit = 0.0 if last else reach * reach * radius
-                n, counts[top] = zero, 0
-                for i in range(n_waiting):
-                    t = waiting[current, i]
-                    if _squared_distance(targets, t, centre) < limit:
-                        waiting[top, counts[top]] = t
-                        counts[top] += 1
-                    else:
-                        _pack(targets, t, centre, near, n)
-                        waiting[chosen, n] = t
-                        n += 1
-                if counts[top] > 0:
-                    cells[top, 0] = cell[0] + cell[2] * QUARTERS[quarter, 0]
-                    cells[top, 1] = cell[1] + cell[2] * QUARTERS[quarter, 1]
-                    cells[top, 2] = cell[2] * QUARTERS[quarter, 2]
-                    top += 1
-                if n == 0:
-                    continue
-                # At the bottom a target may lie on top of a point of the rule.
-                soft = SOFTENING + (1e-2 * radius if last else 0.0)
-                padded = (n + LANES - 1) // LANES * LANES
-                evaluate(
-                    kind,
-                    cell_sources,
-                    first,
-                    n_rule,
-                    centre,
-                    near,
-                    padded,
-                    soft,
-                    values,
-                )
-                if directed:
-                    _take_along(values, near, padded)
-                add_product(cell_basis, values, local, sums, first, n_rule, padded)
-                for a in range(n_local):
-                    row = numbers[p, a]
-                    for c in range(out.shape[1]):
-                        for i in range(n):
-                            out[row, c, waiting[chosen, i]] += sums[a, c, i]
-                        for i in range(padded):
-                            sums[a, c, i] = 0
-
-
-@kernel
-def _squared_distance(targets: Array, t: int, centre: Array) -> float:
-    x, y = targets[0, t] - centre[0], targets[1, t] - centre[1]
-    z = targets[2, t] - centre[2]
-    return x * x + y * y + z * z
-
-
-@kernel
-def _pack(targets: Array, t: int, origin: Array, packed: Array, column: int) -> None:
-    """Copy a target into the layout that the kernels take."""
-    for k in range(3):
-        packed[k, column] = targets[k, t] - origin[k]
-    packed[3, column] = 1
-    for k in range(3, len(targets)):
-        packed[k + 1, column] = targets[k, t]
+    (n_local, n_rule), depth = basis.shape, max(depth, 1)
+    rows = -(-n_local // _TILE) * _TILE
+    functions = aligned((2, rows, n_rule), np.float32)
+    functions[0, :n_local] = basis
+    powers = aligned((max(frames.shape[2], shapes.shape[1]), LANES), float)
+    powers[0] = 1
+    cells = np.zeros((depth + 2, 3))
+    cells[1, 2] = 1
+    waiting = np.zeros((depth + 2, out.shape[2] // LANES), np.int64)
+    lanes = np.clip(targets.shape[1] - np.arange(0, out.shape[2], LANES), 0, LANES)
+    waiting[0] = (1 << lanes) - 1
+    _integrate(
+        kind,
+        frames,
+        shapes,
+        numbers,
+        sources,
+        rule,
+        padded(targets),
+        reach,
+        out,
+        waiting,
+        cells,
+        np.zeros(depth + 1, np.int64),
+        powers,
+        aligned((7, n_rule), float),
+        aligned((7, n_rule), np.float32),
+        functions,
+        aligned((3, n_rule, LANES), np.float32),
+        aligned((rows, LANES), np.float32),
+    )

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..support.arrays import Array, norm
-from ..support.jit import kernel
+from ..support.jit import inner, kernel
 
 # Room around each triangle, over the mesh's size: more than any search's tolerance.
 _SLACK = 1e-5
@@ -76,17 +76,17 @@ class BoxTree(NamedTuple):
         """Find the closest point of the triangles for each of `points`, (n, 3)."""
         points = np.array(points, dtype=float, order="C")
         found, shares = np.empty(len(points), np.int64), np.empty((len(points), 3))
-        feet = np.empty_like(points)
-        _search(self.corners, self.boxes, points, found, shares, feet)
+        feet, stack = np.empty_like(points), (np.empty(128, np.int64), np.empty(128))
+        _search(self.corners, self.boxes, points, found, shares, feet, *stack)
         return Foot(norm(points - feet), self.order[found], feet, shares)
 
 
-@kernel
+@inner
 def _dot(a: Any, b: Any) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@inner
 def _to_triangle(corners: Array, t: int, p: Any) -> tuple[float, float, float]:
     """Return the squared distance from `p`, and the shares of corners 1 and 2."""
     x, y, z = corners[t, 0, 0], corners[t, 0, 1], corners[t, 0, 2]
@@ -115,7 +115,7 @@ def _to_triangle(corners: Array, t: int, p: Any) -> tuple[float, float, float]:
     return _dot(r, r), u, v
 
 
-@kernel
+@inner
 def _to_box(boxes: Array, k: int, p: Any) -> float:
     """Return the squared distance from `p`."""
     x = max(boxes[k, 0] - p[0], boxes[k, 3] + p[0], 0.0)
@@ -132,10 +132,10 @@ def _search(
     found: Array,
     shares: Array,
     feet: Array,
+    stack: Array,
+    gaps: Array,
 ) -> None:
-    first_leaf = len(boxes) // 2
-    best: Any = np.int64(0)  # a plain 0 would compile _to_triangle twice
-    stack, gaps = np.empty(128, np.int64), np.empty(128)
+    first_leaf, best = len(boxes) // 2, 0
     for i in range(len(points)):
         p = points[i, 0], points[i, 1], points[i, 2]
         # Successive points tend to be neighbours, so the last answer is a good start.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Array
-from ..support.jit import kernel
+from ..support.jit import inner, kernel
 from .mesh import Mesh
 from .tidy import RESOLUTION
 
@@ -105,7 +105,7 @@ def _search(
     return count
 
 
-@kernel
+@inner
 def _pierces(
     a: Array, a_ids: Array, b: Array, b_ids: Array, slack: float, point: Array
 ) -> bool:

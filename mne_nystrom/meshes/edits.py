@@ -236,7 +236,7 @@ def collapse_edges(
             rr[-1, 0] += lift * x
             rr[-1, 1] += lift * y
             rr[-1, 2] += lift * z
-            if _attempt(d, guard, n, a, np.float64(FAIR), loss):
+            if _attempt(d, guard, n, a, FAIR, loss):
                 used[a] = used[b] = 1
                 done += 1
                 break
@@ -246,7 +246,7 @@ def collapse_edges(
 @kernel
 def flip_edges(d: Any, guard: Any, edges: Array, loss: float) -> None:
     """Flip those of `edges` whose worse triangle gains by it."""
-    tris, new, n = d.tris, d.new, edges.shape[1]  # a plain 2 would compile all anew
+    tris, new, n = d.tris, d.new, 2
     for e in range(len(edges)):
         a, b = edges[e, 0], edges[e, 1]
         one, other = _side(d, a, b), _side(d, b, a)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Array, cross, dot, norm, unit
-from ..support.jit import kernel
+from ..support.jit import inner, kernel
 from .mesh import Mesh
 from .rims import rim_edges
 
@@ -55,7 +55,7 @@ def split(mesh: Mesh, a: Array, b: Array) -> Mesh:
     return Mesh(rr, np.vstack(done), mesh.name)
 
 
-@kernel
+@inner
 def _facing(rr: Array, a: int, b: int, c: int, normal: Array) -> float:
     """Return the area of triangle a, b, c as seen along `normal`, times two."""
     total = 0.0
@@ -78,13 +78,14 @@ def _collapse(
     normals: Array,
     ranks: Array,
     limit: int,
+    seen: Array,
+    moved: Array,
 ) -> None:
     """Merge the ends of up to `limit` disjoint edges; dead triangles become -1.
 
-    An end of higher rank keeps its place. The last row of `rr` is scratch space.
+    An end of higher rank keeps its place. The last row of `rr` is scratch space, as
+    are `seen` and `moved`, which hold a zero for each vertex.
     """
-    seen = np.zeros(len(rr), np.int64)
-    moved = np.zeros(len(rr), np.int64)
     new = len(rr) - 1
     for e in range(len(edges)):
         a, b = edges[e, 0], edges[e, 1]
@@ -151,7 +152,8 @@ def collapse(
         around = mesh.sum_at_vertices(mesh.area_vectors[:, None])
         normals = around.take(a[order], axis=0) + around.take(b[order], axis=0)
         rr, tris = np.vstack([mesh.rr, np.zeros(3)]), mesh.tris.copy()
-        _collapse(rr, tris, *_fans(mesh), edges, normals, ranks, limit)
+        marks = np.zeros((2, len(rr)), np.int64)
+        _collapse(rr, tris, *_fans(mesh), edges, normals, ranks, limit, *marks)
         tris = tris[tris[:, 0] >= 0]
         if len(tris) == len(mesh.tris):
             if share == 1:

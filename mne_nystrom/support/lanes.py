@@ -1,83 +1,176 @@
-"""Products of small matrices, for use inside kernels.
+"""Short vectors of numbers, for use inside kernels.
 
-At these sizes a call to BLAS, and the checks around a loop that the compiler has
-vectorised by itself, cost more than the arithmetic. So the innermost loop is written
-on LLVM's portable vectors, which keeps its sums in registers.
+A loop that the compiler vectorises by itself takes long to compile, and over a few
+numbers its checks cost more than its arithmetic. These are LLVM's portable vectors,
+which stay in registers. They have ``+ - * /``, with each other and with numbers, and
+keep their precision in both cases.
 """
 
+# ruff: noqa: ANN001, ANN201
+# mypy: disable-error-code="no-untyped-def"
+import math
+import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from .arrays import Array
-from .jit import kernel
 
-#: Rows are padded to whole vectors of this many numbers.
+#: How many numbers a vector holds.
 LANES = 16
 _FAST = ("fast",)
+_CACHE_LINE = 64
+_BITS = ir.IntType(LANES)
 
 
-def _tile(height: int) -> Any:
-    """Return the step of `add_product` for `height` rows and one vector of columns."""
+def padded(array: Array, multiple: int = LANES) -> Array:
+    """Return a copy that repeats the last column up to a whole number of vectors."""
+    n = array.shape[-1]
+    return array.take(np.arange(n + -n % multiple), axis=-1, mode="clip")
+
+
+def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Return zeros whose vectors do not straddle the processor's cache lines."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.zeros(size + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, room, -room.ctypes.data % _CACHE_LINE)
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(_Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        number = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(number, LANES))
+
+
+def _spread(context: Any, builder: Any, value: Any, given: Any, kind: Any) -> Any:
+    """Return a vector of that `kind` as it is, and a number in every lane of one."""
+    if given == kind:
+        return value
+    empty, index = context.get_value_type(kind)(ir.Undefined), ir.IntType(32)
+    number = context.cast(builder, value, given, kind.dtype)
+    lane = builder.insert_element(empty, number, index(0))
+    return builder.shuffle_vector(lane, empty, ir.VectorType(index, LANES)(None))
+
+
+def _define(operation: Any, instruction: str) -> None:
+    class Typing(AbstractTemplate):
+        key = operation
+
+        def generic(self, args: Any, keywords: Any) -> Any:
+            kinds = {kind for kind in args if isinstance(kind, _Vector)}
+            return kinds.pop()(*args) if len(kinds) == 1 else None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b = (
+            _spread(context, builder, value, given, signature.return_type)
+            for value, given in zip(args, signature.args, strict=True)
+        )
+        return getattr(builder, instruction)(a, b, flags=_FAST)
+
+    infer_global(operation, types.Function(Typing))
+    for pair in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector):
+        lower_builtin(operation, *pair)(generate)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Return the address of a vector, given an array and the start of an index."""
+    kind, index = signature.args[0], cgutils.unpack_tuple(builder, args[1])
+    model = context.data_model_manager[kind]
+    offset, shape = index[0], model.get(builder, args[0], "shape")
+    for axis in range(1, kind.ndim):
+        offset = builder.mul(offset, builder.extract_value(shape, axis))
+        if axis < len(index):
+            offset = builder.add(offset, index[axis])
+    pointer = builder.gep(model.get(builder, args[0], "data"), [offset])
+    vector = context.get_value_type(_Vector(kind.dtype))
+    return builder.bitcast(pointer, vector.as_pointer())
+
+
+@intrinsic
+def load(typing, array, index):
+    """Return the vector that starts at a tuple `index`; missing last entries are 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args), align=4)
+
+    if array.layout != "C":
+        return None
+    return _Vector(array.dtype)(array, types.UniTuple(types.intp, len(index))), generate
+
+
+@intrinsic
+def store(typing, array, index, vector):
+    """Put a vector where `load` would find it."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        first, count, c, a, t = args[4:]
-        number = context.get_data_type(signature.args[0].dtype)
-        vector = ir.VectorType(number, LANES)
-        zeros = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+        builder.store(args[2], _pointer(context, builder, signature, args), align=4)
 
-        def at(k: int, *index: Any) -> Any:
-            kind = signature.args[k]
-            array = context.make_array(kind)(context, builder, args[k])
-            pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
-            wide = kind.ndim == 3
-            return builder.bitcast(pointer, vector.as_pointer()) if wide else pointer
-
-        rows = [builder.add(a, a.type(k)) for k in range(height)]
-        outs = [at(3, builder.load(at(2, row)), c, t) for row in rows]
-        sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in rows]
-        with cgutils.for_range(builder, count) as loop:
-            values = builder.load(at(1, c, loop.index, t), align=4)
-            for row, total in zip(rows, sums, strict=True):
-                factor = builder.load(at(0, row, builder.add(first, loop.index)))
-                lane = builder.insert_element(vector(None), factor, ir.IntType(32)(0))
-                spread = builder.shuffle_vector(lane, lane, zeros)
-                term = builder.fmul(spread, values, flags=_FAST)
-                builder.store(
-                    builder.fadd(builder.load(total), term, flags=_FAST), total
-                )
-        for out, total in zip(outs, sums, strict=True):
-            result = builder.fadd(builder.load(out, align=4), builder.load(total))
-            builder.store(result, out, align=4)
-
-    @intrinsic
-    def step(typing, left, right, rows, out, first, count, c, a, t):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        fitting = left.dtype == right.dtype == out.dtype
-        if not (fitting and right.layout == out.layout == "C"):
-            return None
-        return types.void(left, right, rows, out, *[types.intp] * 5), generate
-
-    return step
+    if array.layout != "C" or vector != _Vector(array.dtype):
+        return None
+    return types.void(array, types.UniTuple(types.intp, len(index)), vector), generate
 
 
-_three_rows, _one_row = _tile(3), _tile(1)
+@intrinsic
+def single(typing, vector):
+    """Round a vector of double precision to single."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fptrunc(args[0], context.get_value_type(signature.return_type))
+
+    return _Vector(types.float32)(vector), generate
 
 
-@kernel
-def add_product(
-    left: Array, right: Array, rows: Array, out: Array, first: int, count: int, n: int
-) -> None:
-    """Add ``left[a, first:][:count] @ right[c, :count]`` to ``out[rows[a], c]``.
+@intrinsic
+def root(typing, vector):
+    """Return the square roots."""
 
-    That is for every a and c, and the first `n` columns, a multiple of `LANES`.
-    """
-    whole = len(left) // 3 * 3
-    for c in range(out.shape[1]):
-        for t in range(0, n, LANES):
-            for a in range(0, whole, 3):
-                _three_rows(left, right, rows, out, first, count, c, a, t)
-            for a in range(whole, len(left)):
-                _one_row(left, right, rows, out, first, count, c, a, t)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name, kind = f"llvm.sqrt.v{LANES}f{vector.dtype.bitwidth}", args[0].type
+        function = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(kind, [kind]), name
+        )
+        return builder.call(function, args, fastmath=_FAST)
+
+    return vector(vector), generate
+
+
+@intrinsic
+def below(typing, vector, limit):
+    """Return an integer with a bit for each lane that is less than a number."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        limits = _spread(context, builder, args[1], limit, vector)
+        bits = builder.bitcast(builder.fcmp_ordered("<", args[0], limits), _BITS)
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(vector, limit), generate
+
+
+@intrinsic
+def only(typing, vector, bits):
+    """Return the lanes whose bit is set, and zero in the others."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flags = ir.VectorType(ir.IntType(1), LANES)
+        chosen = builder.bitcast(builder.trunc(args[1], _BITS), flags)
+        return builder.select(chosen, args[0], args[0].type(None))
+
+    return vector(vector, types.int64), generate

@@ -14,7 +14,7 @@ import pytest
 from numba.extending import intrinsic
 
 from mne_nystrom.support import kernel_cache
-from mne_nystrom.support.jit import kernel
+from mne_nystrom.support.jit import allocating_kernel, kernel
 
 SOURCES = {
     "numbers": "SEED = 3.0",
@@ -139,7 +139,7 @@ def test_ctrl_c_in_a_callback_of_the_compiler(toy):
 
 
 def test_ctrl_c_in_a_kernel_that_returns_arrays(toy):
-    @kernel
+    @allocating_kernel
     def spin(total, steps):
         for k in range(steps):
             total[0] = np.sin(total[0] + k)
