@@ -10,6 +10,7 @@ from ..linalg.strips import runs
 from ..meshes.mesh import Mesh
 from ..support.arrays import Array, norm
 from ..support.jit import inner, kernel
+from ..support.triples import cross3, dot3, minus, moved, triple
 from ..support.workers import Workers
 from .flat import fans
 
@@ -20,29 +21,15 @@ _REACH = 2.5
 
 
 @inner
-def _dot(a: Any, b: Any) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inner
-def _cross(a: Any, b: Any) -> tuple[float, float, float]:
-    return (
-        a[1] * b[2] - a[2] * b[1],
-        a[2] * b[0] - a[0] * b[2],
-        a[0] * b[1] - a[1] * b[0],
-    )
-
-
-@inner
 def _arm(points: Array, t: int, k: int, p: Any) -> tuple[float, float, float]:
-    return points[t, k, 0] - p[0], points[t, k, 1] - p[1], points[t, k, 2] - p[2]
+    return minus(triple(points, (t, k)), p)
 
 
 @inner
 def _side(a: Any, b: Any, la: float, lb: float) -> tuple[Any, float]:
     """Return the side from `a` to `b`, and the mean of 1 / distance along it."""
-    side = b[0] - a[0], b[1] - a[1], b[2] - a[2]
-    length = np.sqrt(_dot(side, side))
+    side = minus(b, a)
+    length = np.sqrt(dot3(side, side))
     return side, np.log((la + lb + length) / (abs(la + lb - length) + 1e-30)) / length
 
 
@@ -56,22 +43,18 @@ def _closed_form(
     whose integral Gauss's theorem moves to the sides.
     """
     a, b, c = _arm(corners, t, 0, p), _arm(corners, t, 1, p), _arm(corners, t, 2, p)
-    la, lb, lc = np.sqrt(_dot(a, a)), np.sqrt(_dot(b, b)), np.sqrt(_dot(c, c))
-    volume, over = 2 * _dot(a, area), 1 / (4 * _dot(area, area))
-    cosine = la * lb * lc + _dot(a, b) * lc + _dot(b, c) * la + _dot(c, a) * lb
+    la, lb, lc = np.sqrt(dot3(a, a)), np.sqrt(dot3(b, b)), np.sqrt(dot3(c, c))
+    volume, over = 2 * dot3(a, area), 1 / (4 * dot3(area, area))
+    cosine = la * lb * lc + dot3(a, b) * lc + dot3(b, c) * la + dot3(c, a) * lb
     angle = 2 * np.arctan2(volume, cosine)
     (u, mu), (v, mv), (w, mw) = (
         _side(b, c, lb, lc),
         _side(c, a, lc, la),
         _side(a, b, la, lb),
     )
-    slope = (
-        u[0] * mu + v[0] * mv + w[0] * mw,
-        u[1] * mu + v[1] * mv + w[1] * mw,
-        u[2] * mu + v[2] * mv + w[2] * mw,
-    )
-    first = over * (2 * angle * _dot(area, _cross(b, c)) + volume * _dot(u, slope))
-    second = over * (2 * angle * _dot(area, _cross(c, a)) + volume * _dot(v, slope))
+    slope = moved(moved(moved((0.0, 0.0, 0.0), mu, u), mv, v), mw, w)
+    first = over * (2 * angle * dot3(area, cross3(b, c)) + volume * dot3(u, slope))
+    second = over * (2 * angle * dot3(area, cross3(c, a)) + volume * dot3(v, slope))
     return first, second, angle - first - second
 
 
@@ -104,18 +87,18 @@ def _fill(
                 if seen[t] == row:
                     continue
                 seen[t] = row
-                area, x, y, z = (areas[t, 0], areas[t, 1], areas[t, 2]), 0.0, 0.0, 0.0
+                area, x, y, z = triple(areas, (t,)), 0.0, 0.0, 0.0
                 for f in range(fan_starts[row], fan_starts[row + 1]):
                     own = fan[f]
                     for q in range(3 if own != t else 0):
-                        p = points[own, q, 0], points[own, q, 1], points[own, q, 2]
-                        arm = balls[t, 0] - p[0], balls[t, 1] - p[1], balls[t, 2] - p[2]
-                        if _dot(arm, arm) < balls[t, 3]:
+                        p = triple(points, (own, q))
+                        arm = minus(triple(balls, (t,)), p)
+                        if dot3(arm, arm) < balls[t, 3]:
                             u, v, w = _closed_form(corners, t, area, p)
                         else:
                             a, b = _arm(points, t, 0, p), _arm(points, t, 1, p)
-                            c, height = _arm(points, t, 2, p), _dot(arm, area) / 18
-                            u, v, w = _dot(a, a), _dot(b, b), _dot(c, c)
+                            c, height = _arm(points, t, 2, p), dot3(arm, area) / 18
+                            u, v, w = dot3(a, a), dot3(b, b), dot3(c, c)
                             u, v = height / (u * np.sqrt(u)), height / (v * np.sqrt(v))
                             w = height / (w * np.sqrt(w))
                             u, v, w = 4 * u + v + w, u + 4 * v + w, u + v + 4 * w
@@ -132,7 +115,7 @@ def near_double_layer(mesh: Mesh, reach: float, workers: Workers) -> sparse.csr_
     a, b = KDTree(mesh.rr).query_pairs(reach, output_type="ndarray").T
     close = sparse.csr_array((np.ones(len(a), bool), (a, b)), (n, n))
     pattern = sparse.csr_array(close + close.T + at_vertex.T @ at_vertex)
-    corners = mesh.rr[mesh.tris]
+    corners = mesh.rr.take(mesh.tris, axis=0)
     centres = corners.mean(axis=1)
     radii = _REACH * norm(corners - centres[:, None]).max(axis=1)
     indices = at_vertex.indptr, at_vertex.indices, pattern.indptr, pattern.indices
@@ -140,8 +123,8 @@ def near_double_layer(mesh: Mesh, reach: float, workers: Workers) -> sparse.csr_
         mesh.tris,
         corners,
         _SHARES @ corners,
-        np.c_[centres, radii**2],
-        np.c_[mesh.area_vectors, norm(mesh.area_vectors)],
+        np.ascontiguousarray(np.c_[centres, radii**2]),
+        np.ascontiguousarray(np.c_[mesh.area_vectors, norm(mesh.area_vectors)]),
         *(array.astype(np.int64) for array in indices),
     )
     values = np.zeros(pattern.nnz)

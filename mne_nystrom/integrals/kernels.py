@@ -19,7 +19,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.jit import inner, kernel
-from ..support.lanes import LANES, aligned, load, padded, root, store
+from ..support.lanes import LANES, aligned, entry, load, padded, root, store
 
 SINGLE, DOUBLE, GRAD_SINGLE, GRAD_DOUBLE, CURL = range(5)
 
@@ -46,27 +46,44 @@ def evaluate(
     at : three vectors
         The targets' x, y and z.
     """
+    if kind == DOUBLE:  # nearly all of the work
+        for q in range(count):
+            x, y, z, inverse = _separation(sources, q, at, softening)
+            nx, ny, nz = _normal(sources, q)
+            cubed = inverse * inverse * inverse
+            store(out, (0, q), (nx * x + ny * y + nz * z) * cubed)
+        return
     for q in range(count):
-        x, y, z = at[0] - sources[0, q], at[1] - sources[1, q], at[2] - sources[2, q]
-        nx, ny, nz, w = sources[3, q], sources[4, q], sources[5, q], sources[6, q]
-        inverse = 1 / root(softening + x * x + y * y + z * z)
-        cubed = inverse * inverse * inverse
-        if kind == DOUBLE:
-            x = (nx * x + ny * y + nz * z) * cubed
-        elif kind == SINGLE:
-            x = w * inverse
+        x, y, z, inverse = _separation(sources, q, at, softening)
+        nx, ny, nz = _normal(sources, q)
+        scale = inverse * inverse * inverse
+        if kind < GRAD_DOUBLE:
+            w = entry(sources, (6, q))
+            if kind == SINGLE:
+                store(out, (0, q), w * inverse)
+                continue
+            scale = -w * scale
+        elif kind == GRAD_DOUBLE:
+            along = 3 * (nx * x + ny * y + nz * z) * inverse * inverse
+            x, y, z = nx - along * x, ny - along * y, nz - along * z
         else:
-            if kind == GRAD_SINGLE:
-                cubed = -w * cubed
-            elif kind == GRAD_DOUBLE:
-                along = 3 * (nx * x + ny * y + nz * z) * inverse * inverse
-                x, y, z = nx - along * x, ny - along * y, nz - along * z
-            else:
-                x, y, z = y * nz - z * ny, z * nx - x * nz, x * ny - y * nx
-            x = x * cubed
-            store(out, (1, q), y * cubed)
-            store(out, (2, q), z * cubed)
-        store(out, (0, q), x)
+            x, y, z = y * nz - z * ny, z * nx - x * nz, x * ny - y * nx
+        store(out, (0, q), x * scale)
+        store(out, (1, q), y * scale)
+        store(out, (2, q), z * scale)
+
+
+@inner
+def _separation(sources: Array, q: int, at: Any, softening: float) -> Any:
+    """Return R, and 1 / |R|."""
+    x, y = at[0] - entry(sources, (0, q)), at[1] - entry(sources, (1, q))
+    z = at[2] - entry(sources, (2, q))
+    return x, y, z, 1 / root(softening + x * x + y * y + z * z)
+
+
+@inner
+def _normal(sources: Array, q: int) -> Any:
+    return entry(sources, (3, q)), entry(sources, (4, q)), entry(sources, (5, q))
 
 
 @kernel
@@ -80,7 +97,7 @@ def _sum_rows(
             evaluate(kind, sources[batch], _BATCH, at, SOFTENING, values)
             for c in range(out.shape[1]):
                 for q in range(_BATCH):
-                    place = rows[batch, q], c, t
+                    place = entry(rows, (batch, q)), c, t
                     store(out, place, load(out, place) + load(values, (c, q)))
 
 

@@ -17,6 +17,7 @@ from ..support.lanes import (
     LANES,
     aligned,
     below,
+    entry,
     load,
     only,
     padded,
@@ -24,10 +25,12 @@ from ..support.lanes import (
     single,
     store,
 )
+from ..support.triples import greater, moved, put, triple
 from .kernels import SOFTENING, evaluate
 
 # How many basis functions `_test` sums at once, to keep the processor's units busy.
 _TILE = 5
+_QUARTERS = tuple(map(tuple, QUARTERS.tolist()))
 
 
 @inner
@@ -47,9 +50,9 @@ def _along(frames: Array, p: int, k: int, powers: Array) -> tuple[Any, Any, Any]
     r = du = dv = 0 * load(powers, (0,))
     for m in range(frames.shape[2]):
         power = load(powers, (m,))
-        r = r + frames[p, k, m] * power
-        du = du + frames[p, k + 3, m] * power
-        dv = dv + frames[p, k + 6, m] * power
+        r = r + entry(frames, (p, k, m)) * power
+        du = du + entry(frames, (p, k + 3, m)) * power
+        dv = dv + entry(frames, (p, k + 6, m)) * power
     return r, du, dv
 
 
@@ -68,7 +71,7 @@ def _lay_rule(
     """Fill the sources and the basis on a `quarter` of a `cell` (origin and scale)."""
     n_rule, (u, v, scale) = points.shape[1], cell
     for start in range(0, n_rule, LANES):
-        q = min(start, n_rule - LANES)
+        q = start if start + LANES <= n_rule else n_rule - LANES
         at = quarter * n_rule + q
         _fill_powers(
             u + scale * load(rule, (0, at)), v + scale * load(rule, (1, at)), powers
@@ -85,7 +88,7 @@ def _lay_rule(
         for a in range(len(shapes)):
             total = 0 * weight
             for m in range(shapes.shape[1]):
-                total = total + shapes[a, m] * load(powers, (m,))
+                total = total + entry(shapes, (a, m)) * load(powers, (m,))
             store(functions, (a, q), single(total))
 
 
@@ -97,17 +100,21 @@ def _centre(points: Array, first: int, sources: Array) -> tuple[Any, float]:
     """
     n_rule, x, y, z, radius = sources.shape[1], 0.0, 0.0, 0.0, 0.0
     for q in range(first, first + n_rule):
-        x, y, z = x + points[0, q], y + points[1, q], z + points[2, q]
+        x, y, z = (
+            x + entry(points, (0, q)),
+            y + entry(points, (1, q)),
+            z + entry(points, (2, q)),
+        )
     centre = x / n_rule, y / n_rule, z / n_rule
     for start in range(0, n_rule, LANES):
-        q = min(start, n_rule - LANES)
+        q = start if start + LANES <= n_rule else n_rule - LANES
         for k in range(7):
             row = load(points, (k, first + q))
             row = row - centre[k] if k < 3 else row * (1 / (4 * np.pi))
             store(sources, (k, q), single(row))
     for q in range(n_rule):
-        a, b, c = sources[0, q], sources[1, q], sources[2, q]
-        radius = max(radius, float(a * a + b * b + c * c))
+        a, b, c = entry(sources, (0, q)), entry(sources, (1, q)), entry(sources, (2, q))
+        radius = greater(radius, a * a + b * b + c * c)
     return centre, radius
 
 
@@ -128,13 +135,16 @@ def _test(functions: Array, values: Array, c: int, sums: Array) -> None:
         s0 = s1 = s2 = s3 = s4 = 0 * load(values, (c, 0))
         for q in range(functions.shape[1]):
             value = load(values, (c, q))
-            s0 = s0 + functions[a, q] * value
-            s1 = s1 + functions[a + 1, q] * value
-            s2 = s2 + functions[a + 2, q] * value
-            s3 = s3 + functions[a + 3, q] * value
-            s4 = s4 + functions[a + 4, q] * value
-        for k in range(_TILE):
-            store(sums, (a + k,), (s0, s1, s2, s3, s4)[k])
+            s0 = s0 + entry(functions, (a, q)) * value
+            s1 = s1 + entry(functions, (a + 1, q)) * value
+            s2 = s2 + entry(functions, (a + 2, q)) * value
+            s3 = s3 + entry(functions, (a + 3, q)) * value
+            s4 = s4 + entry(functions, (a + 4, q)) * value
+        store(sums, (a,), s0)
+        store(sums, (a + 1,), s1)
+        store(sums, (a + 2,), s2)
+        store(sums, (a + 3,), s3)
+        store(sums, (a + 4,), s4)
 
 
 @kernel
@@ -168,15 +178,12 @@ def _integrate(
     for p in range(len(frames)):
         level = 0
         while True:
-            basis = functions[min(level, 1)]
+            basis = functions[0 + (level > 0)]
             if level:
                 k = quarters[level]
-                u, v, scale = cells[level, 0], cells[level, 1], cells[level, 2]
-                cell = u, v, scale
+                u, v, scale = cell = triple(cells, (level,))
                 _lay_rule(frames, p, shapes, rule, k, cell, powers, points, basis)
-                cells[level + 1, 0] = u + scale * QUARTERS[k, 0]
-                cells[level + 1, 1] = v + scale * QUARTERS[k, 1]
-                cells[level + 1, 2] = scale * QUARTERS[k, 2]
+                put(cells, (level + 1,), moved((u, v, 0.0), scale, _QUARTERS[k]))
             centre, radius = _centre(
                 points if level else whole, 0 if level else p * n_rule, sources
             )
@@ -184,7 +191,7 @@ def _integrate(
             if level == depth:  # a target may lie on top of a point of the rule
                 limit, soft = 0.0, SOFTENING + 1e-2 * radius
             for group in range(waiting.shape[1]):
-                t, wanted, near = group * LANES, waiting[level, group], 0
+                t, wanted, near = group * LANES, entry(waiting, (level, group)), 0
                 if wanted:
                     x = single(load(targets, (0, t)) - centre[0])
                     y = single(load(targets, (1, t)) - centre[1])
@@ -197,7 +204,7 @@ def _integrate(
                         for c in range(out.shape[1]):
                             _test(basis, values, c, sums)
                             for a in range(len(shapes)):
-                                place = numbers[p, a], c, t
+                                place = entry(numbers, (p, a)), c, t
                                 far = only(load(sums, (a,)), wanted - near)
                                 store(out, place, load(out, place) + far)
                 waiting[level + 1, group] = near
@@ -260,11 +267,7 @@ def integrate(
     waiting[0] = (1 << lanes) - 1
     _integrate(
         kind,
-        frames,
-        shapes,
-        numbers,
-        sources,
-        rule,
+        *map(np.ascontiguousarray, (frames, shapes, numbers, sources, rule)),
         padded(targets),
         reach,
         out,

@@ -10,6 +10,8 @@ import numpy as np
 
 from ..support.arrays import Array, norm
 from ..support.jit import inner, kernel
+from ..support.lanes import entry
+from ..support.triples import dot3, greater, lesser, minus, moved, put, triple
 
 # Room around each triangle, over the mesh's size: more than any search's tolerance.
 _SLACK = 1e-5
@@ -82,46 +84,35 @@ class BoxTree(NamedTuple):
 
 
 @inner
-def _dot(a: Any, b: Any) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inner
 def _to_triangle(corners: Array, t: int, p: Any) -> tuple[float, float, float]:
     """Return the squared distance from `p`, and the shares of corners 1 and 2."""
-    x, y, z = corners[t, 0, 0], corners[t, 0, 1], corners[t, 0, 2]
-    a = corners[t, 1, 0] - x, corners[t, 1, 1] - y, corners[t, 1, 2] - z
-    b = corners[t, 2, 0] - x, corners[t, 2, 1] - y, corners[t, 2, 2] - z
-    r = p[0] - x, p[1] - y, p[2] - z
-    aa, ab, bb, ra, rb = _dot(a, a), _dot(a, b), _dot(b, b), _dot(r, a), _dot(r, b)
+    origin = triple(corners, (t, 0))
+    a = minus(triple(corners, (t, 1)), origin)
+    b, r = minus(triple(corners, (t, 2)), origin), minus(p, origin)
+    aa, ab, bb, ra, rb = dot3(a, a), dot3(a, b), dot3(b, b), dot3(r, a), dot3(r, b)
     u, v, whole = bb * ra - ab * rb, aa * rb - ab * ra, aa * bb - ab * ab
     if u > 0 and v > 0 and u + v < whole:
         u, v = u / whole, v / whole
     else:
         # The closest point of each edge, and by how much it beats corner 0.
         cc, rc = aa - 2 * ab + bb, rb - ra + aa - ab
-        s = min(max(ra / (aa + 1e-300), 0.0), 1.0)
-        q = min(max(rb / (bb + 1e-300), 0.0), 1.0)
-        w = min(max(rc / (abs(cc) + 1e-300), 0.0), 1.0)
+        s = lesser(greater(ra / (aa + 1e-300), 0.0), 1.0)
+        q = lesser(greater(rb / (bb + 1e-300), 0.0), 1.0)
+        w = lesser(greater(rc / (abs(cc) + 1e-300), 0.0), 1.0)
         on_a, on_b = s * (2 * ra - s * aa), q * (2 * rb - q * bb)
         u, v = (s, 0.0) if on_a > on_b else (0.0, q)
-        if 2 * ra - aa + w * (2 * rc - w * cc) > max(on_a, on_b):
+        if 2 * ra - aa + w * (2 * rc - w * cc) > greater(on_a, on_b):
             u, v = 1 - w, w
-    r = (
-        r[0] - u * a[0] - v * b[0],
-        r[1] - u * a[1] - v * b[1],
-        r[2] - u * a[2] - v * b[2],
-    )
-    return _dot(r, r), u, v
+    r = moved(moved(r, -u, a), -v, b)
+    return dot3(r, r), u, v
 
 
 @inner
 def _to_box(boxes: Array, k: int, p: Any) -> float:
     """Return the squared distance from `p`."""
-    x = max(boxes[k, 0] - p[0], boxes[k, 3] + p[0], 0.0)
-    y = max(boxes[k, 1] - p[1], boxes[k, 4] + p[1], 0.0)
-    z = max(boxes[k, 2] - p[2], boxes[k, 5] + p[2], 0.0)
-    return x * x + y * y + z * z
+    low, high = minus(triple(boxes, (k, 0)), p), moved(triple(boxes, (k, 3)), 1, p)
+    gap = greater(greater(low, high), (0.0, 0.0, 0.0))
+    return dot3(gap, gap)
 
 
 @kernel
@@ -137,28 +128,30 @@ def _search(
 ) -> None:
     first_leaf, best = len(boxes) // 2, 0
     for i in range(len(points)):
-        p = points[i, 0], points[i, 1], points[i, 2]
+        p, least, u, v = triple(points, (i,)), 1e299, 0.0, 0.0
         # Successive points tend to be neighbours, so the last answer is a good start.
-        least, u, v = _to_triangle(corners, best, p)
-        stack[0], gaps[0], top = 1, 0.0, 1
-        while top:
-            top -= 1
-            k = stack[top]
-            if gaps[top] > least:
-                continue
-            if k >= first_leaf:
-                t = min(k - first_leaf, len(corners) - 1)
+        k, top = first_leaf + best, 1
+        stack[0], gaps[0] = 1, 0.0
+        while True:
+            if k < first_leaf:
+                left, right = _to_box(boxes, 2 * k, p), _to_box(boxes, 2 * k + 1, p)
+                k = 2 * k + (left >= right)
+                stack[top], gaps[top] = k ^ 1, greater(left, right)
+                top += greater(left, right) <= least
+                if lesser(left, right) <= least:
+                    continue
+            elif k - first_leaf < len(corners):
+                t = k - first_leaf
                 squared, s, q = _to_triangle(corners, t, p)
-                if squared < least or (squared == least and t < best):
+                if (squared < least) | ((squared == least) & (t < best)):
                     best, least, u, v = t, squared, s, q
-                continue
-            left, right = _to_box(boxes, 2 * k, p), _to_box(boxes, 2 * k + 1, p)
-            stack[top], gaps[top] = 2 * k + (left < right), max(left, right)
-            stack[top + 1], gaps[top + 1] = 2 * k + (left >= right), min(left, right)
-            top += 2
-        found[i], shares[i, 0], shares[i, 1], shares[i, 2] = best, 1 - u - v, u, v
-        for c in range(3):
-            r = corners[best, 0, c]
-            feet[i, c] = (
-                r + u * (corners[best, 1, c] - r) + v * (corners[best, 2, c] - r)
-            )
+            top -= 1
+            while top >= 0 and entry(gaps, (top,)) > least:
+                top -= 1
+            if top < 0:
+                break
+            k = entry(stack, (top,))
+        found[i], a = best, triple(corners, (best, 0))
+        foot = moved(a, u, minus(triple(corners, (best, 1)), a))
+        put(feet, (i,), moved(foot, v, minus(triple(corners, (best, 2)), a)))
+        put(shares, (i,), (1 - u - v, u, v))

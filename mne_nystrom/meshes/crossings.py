@@ -1,11 +1,13 @@
 """Where triangles pass through one another."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..support.arrays import Array
 from ..support.jit import inner, kernel
+from ..support.triples import cross3, dot3, greater, lesser, minus, moved, put, triple
 from .mesh import Mesh
 from .tidy import RESOLUTION
 
@@ -70,34 +72,24 @@ def _search(
     first_leaf = len(boxes) // 2
     count = 0
     for i in range(len(own_tris)):
-        t = own_corners[i]
-        x0, x1 = min(t[0, 0], t[1, 0], t[2, 0]), max(t[0, 0], t[1, 0], t[2, 0])
-        y0, y1 = min(t[0, 1], t[1, 1], t[2, 1]), max(t[0, 1], t[1, 1], t[2, 1])
-        z0, z1 = min(t[0, 2], t[1, 2], t[2, 2]), max(t[0, 2], t[1, 2], t[2, 2])
-        k = 1
+        a, b, c = corners_of(own_corners, i)
+        low, high, k = lesser(lesser(a, b), c), greater(greater(a, b), c), 1
+        own = (a, b, c), triple(own_tris, (i,))
         while k:
-            if (
-                (boxes[k, 0] <= x1)
-                & (boxes[k, 1] <= y1)
-                & (boxes[k, 2] <= z1)
-                & (boxes[k, 3] <= -x0)
-                & (boxes[k, 4] <= -y0)
-                & (boxes[k, 5] <= -z0)
-            ):
+            if overlaps(boxes, k, low, high):
                 if k < first_leaf:
                     k *= 2
                     continue
                 j = k - first_leaf
-                if (j > i or not alone) and (
-                    _pierces(t, own_tris[i], corners[j], tris[j], slack, points[count])
-                    or _pierces(
-                        corners[j], tris[j], t, own_tris[i], slack, points[count]
-                    )
-                ):
-                    pairs[count, 0], pairs[count, 1] = i, j
-                    count += 1
-                    if count == len(pairs):
-                        return count
+                if (j > i) | (not alone):
+                    other = corners_of(corners, j), triple(tris, (j,))
+                    met, point = meet(own, other, slack)
+                    if met:
+                        pairs[count, 0], pairs[count, 1] = i, j
+                        put(points, (count,), point)
+                        count += 1
+                        if count == len(pairs):
+                            return count
             while k & 1:  # climb out of the subtrees that are finished
                 k >>= 1
             if k:
@@ -106,35 +98,49 @@ def _search(
 
 
 @inner
-def _pierces(
-    a: Array, a_ids: Array, b: Array, b_ids: Array, slack: float, point: Array
-) -> bool:
-    """Tell whether a side of triangle `a` meets triangle `b`, and store the point."""
-    ux, uy, uz = b[1, 0] - b[0, 0], b[1, 1] - b[0, 1], b[1, 2] - b[0, 2]
-    vx, vy, vz = b[2, 0] - b[0, 0], b[2, 1] - b[0, 1], b[2, 2] - b[0, 2]
-    nx, ny, nz = uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
-    nn = nx * nx + ny * ny + nz * nz
-    level = slack * np.sqrt(nn)
-    for p in range(3):
-        q = (p + 1) % 3
-        shared = False
-        for k in range(3):
-            shared |= (a_ids[p] == b_ids[k]) | (a_ids[q] == b_ids[k])
-        if shared:
-            continue
-        px, py, pz = a[p, 0] - b[0, 0], a[p, 1] - b[0, 1], a[p, 2] - b[0, 2]
-        qx, qy, qz = a[q, 0] - b[0, 0], a[q, 1] - b[0, 1], a[q, 2] - b[0, 2]
-        hp, hq = px * nx + py * ny + pz * nz, qx * nx + qy * ny + qz * nz
-        hp = 0.0 if abs(hp) <= level else hp
-        hq = 0.0 if abs(hq) <= level else hq
-        # A side within the plane is left to the sides that lead into it.
-        if hp * hq > 0 or hp == hq:
-            continue
-        f = hp / (hp - hq)
-        x, y, z = px + f * (qx - px), py + f * (qy - py), pz + f * (qz - pz)
-        s = (y * vz - z * vy) * nx + (z * vx - x * vz) * ny + (x * vy - y * vx) * nz
-        t = (uy * z - uz * y) * nx + (uz * x - ux * z) * ny + (ux * y - uy * x) * nz
-        if min(s, t, nn - s - t) >= -1e-9 * nn:
-            point[0], point[1], point[2] = b[0, 0] + x, b[0, 1] + y, b[0, 2] + z
-            return True
-    return False
+def corners_of(corners: Array, t: int) -> Any:
+    """Return ``corners[t]`` as three points."""
+    return triple(corners, (t, 0)), triple(corners, (t, 1)), triple(corners, (t, 2))
+
+
+@inner
+def overlaps(boxes: Array, k: int, low: Any, high: Any) -> bool:
+    """Tell whether box `k` of a tree reaches into the box from `low` to `high`."""
+    x, y, z = greater(
+        minus(triple(boxes, (k, 0)), high), moved(triple(boxes, (k, 3)), 1, low)
+    )
+    return greater(greater(x, y), z) <= 0
+
+
+@inner
+def meet(one: Any, other: Any, slack: float) -> tuple[bool, Any]:
+    """Tell whether a side of either triangle meets the other triangle, and where.
+
+    A triangle is its three corners, and their numbers.
+    """
+    for _ in range(2):
+        ((a, b, c), (i, j, k)), ((origin, u, v), ids) = one, other
+        one, other = other, one
+        # Which corners are not the other triangle's too, as bits.
+        free = 7
+        for n in ids:
+            free &= (i != n) + 2 * (j != n) + 4 * (k != n)
+        u, v = minus(u, origin), minus(v, origin)
+        normal = cross3(u, v)
+        nn = dot3(normal, normal)
+        level = slack * math.sqrt(nn)
+        for ends in (3, 6, 5):
+            p, q = minus(a, origin), minus(b, origin)
+            a, b, c = b, c, a
+            if free & ends != ends:
+                continue
+            hp, hq = dot3(p, normal), dot3(q, normal)
+            hp, hq = hp * (abs(hp) > level), hq * (abs(hq) > level)
+            # A side within the plane is left to the sides that lead into it.
+            if (hp * hq > 0) | (hp == hq):
+                continue
+            r = moved(p, hp / (hp - hq), minus(q, p))
+            s, t = dot3(cross3(r, v), normal), dot3(cross3(u, r), normal)
+            if lesser(lesser(s, t), nn - s - t) >= -1e-9 * nn:
+                return True, moved(origin, 1, r)
+    return False, origin

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.jit import inner, kernel
+from ..support.triples import cross3, dot3, lesser, minus, moved, put, triple
 from .guard import follow, is_clear
 from .mesh import Mesh
 from .open_edges import KEPT
@@ -70,18 +71,14 @@ def _measure(
     Returns twice its area vector, the sum of its squared sides, and six times the
     volume of its cone from the edit's vertex.
     """
-    a, b, c = tris[t, 0], tris[t, 1], tris[t, 2]
-    ux, uy, uz = rr[b, 0] - rr[a, 0], rr[b, 1] - rr[a, 1], rr[b, 2] - rr[a, 2]
-    vx, vy, vz = rr[c, 0] - rr[a, 0], rr[c, 1] - rr[a, 1], rr[c, 2] - rr[a, 2]
-    x, y, z = uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
-    sides = (
-        ux * (ux - vx) + uy * (uy - vy) + uz * (uz - vz) + vx * vx + vy * vy + vz * vz
-    )
-    cone = (
-        x * (rr[a, 0] - rr[-1, 0])
-        + y * (rr[a, 1] - rr[-1, 1])
-        + z * (rr[a, 2] - rr[-1, 2])
-    )
+    a, b, c = triple(tris, (t,))
+    if a < 0:
+        return 0.0, 0.0, 0.0, 1e-300, 0.0
+    origin = triple(rr, (a,))
+    u, v = minus(triple(rr, (b,)), origin), minus(triple(rr, (c,)), origin)
+    x, y, z = area = cross3(u, v)
+    sides = dot3(u, minus(u, v)) + dot3(v, v)
+    cone = dot3(area, minus(origin, triple(rr, (len(rr) - 1,))))
     return x, y, z, 2 * sides + 1e-300, cone
 
 
@@ -109,13 +106,13 @@ def _is_shapely(d: Any, n: int, fair: float, loss: float) -> bool:
     before, after, gain = 1.0, 1.0, 0.0
     for i in range(n):
         x, y, z, sides, _ = _measure(d.rr, d.tris, d.slots[i])
-        before = min(before, scale * (x * nx + y * ny + z * nz) / sides)
+        before = lesser(before, scale * (x * nx + y * ny + z * nz) / sides)
         gain -= np.sqrt(x * x + y * y + z * z) / 2
         if d.new[i, 0] >= 0:
             x, y, z, sides, _ = _measure(d.rr, d.new, i)
-            after = min(after, scale * (x * nx + y * ny + z * nz) / sides)
+            after = lesser(after, scale * (x * nx + y * ny + z * nz) / sides)
             gain += np.sqrt(x * x + y * y + z * z) / 2
-    return after > min(before + 1e-6, fair) and -loss <= gain <= loss
+    return after > lesser(before + 1e-6, fair) and -loss <= gain <= loss
 
 
 @inner
@@ -128,8 +125,7 @@ def _attempt(d: Any, guard: Any, n: int, vertex: int, fair: float, loss: float) 
             return False
         follow(d, guard, n)
     tris, first, following = d.tris, d.first, d.following
-    for c in range(3):
-        d.rr[vertex, c] = d.rr[-1, c]
+    put(d.rr, (vertex,), triple(d.rr, (len(d.rr) - 1,)))
     for i in range(n):
         for k in range(3):
             t, now = d.slots[i], vertex if d.new[i, k] == len(d.rr) - 1 else d.new[i, k]
@@ -155,17 +151,17 @@ def _gather(d: Any, a: int, b: int) -> int:
 
     Returns the number of its triangles, which stops at `_ROOM`.
     """
-    n, moved = 0, len(d.rr) - 1
+    n, merged = 0, len(d.rr) - 1
     for turn in range(1 if a == b else 2):
         corner = d.first[b if turn else a]
         while corner >= 0 and n < _ROOM:
             t, ends = corner // 3, 0
             for k in range(3):
                 end = (d.tris[t, k] == a) | (d.tris[t, k] == b)
-                d.new[n, k] = moved if end else d.tris[t, k]
+                d.new[n, k] = merged if end else d.tris[t, k]
                 ends += end
             if ends == 2:
-                d.new[n, 0] = d.new[n, 1] = d.new[n, 2] = -1
+                put(d.new, (n,), (-1, -1, -1))
             d.slots[n] = t
             n += ends + turn < 3
             corner = d.following[corner]
@@ -229,13 +225,12 @@ def collapse_edges(
             continue
         for trial in range(1 if d.fixed[a] else 3):
             share = 0.0 if d.fixed[a] else 0.5 if trial == 0 else trial - 1.0
-            for c in range(3):
-                rr[-1, c] = rr[a, c] + share * (rr[b, c] - rr[a, c])
+            start, last = triple(rr, (a,)), (len(rr) - 1,)
+            place = moved(start, share, minus(triple(rr, (b,)), start))
+            put(rr, last, place)
             x, y, z, volume = _swept(d, n)
             lift = 0.0 if d.fixed[a] else volume / (x * x + y * y + z * z + 1e-300)
-            rr[-1, 0] += lift * x
-            rr[-1, 1] += lift * y
-            rr[-1, 2] += lift * z
+            put(rr, last, moved(place, lift, (x, y, z)))
             if _attempt(d, guard, n, a, FAIR, loss):
                 used[a] = used[b] = 1
                 done += 1
@@ -256,10 +251,9 @@ def flip_edges(d: Any, guard: Any, edges: Array, loss: float) -> None:
         if p == q or _side(d, p, q) >= 0 or _side(d, q, p) >= 0:
             continue
         d.slots[0], d.slots[1] = one // 3, other // 3
-        new[0, 0], new[0, 1], new[0, 2] = a, q, p
-        new[1, 0], new[1, 1], new[1, 2] = b, p, q
-        for c in range(3):
-            d.rr[-1, c] = d.rr[p, c]
+        put(new, (0,), (a, q, p))
+        put(new, (1,), (b, p, q))
+        put(d.rr, (len(d.rr) - 1,), triple(d.rr, (p,)))
         x, y, z, volume = _swept(d, n)
         # A flip across a ridge would cut a notch into it.
         if volume * volume < loss * (x * x + y * y + z * z):
@@ -274,6 +268,7 @@ def move_vertices(
     for v in vertices:
         n, share = _gather(d, v, v), 1.0
         while share > 0.2 and n < _ROOM:
-            for c in range(3):
-                d.rr[-1, c] = d.rr[v, c] + share * steps[v, c]
+            step = steps[v, 0], steps[v, 1], steps[v, 2]
+            place = moved(triple(d.rr, (v,)), share, step)
+            put(d.rr, (len(d.rr) - 1,), place)
             share = 0.0 if _attempt(d, guard, n, v, fair, loss) else share / 2

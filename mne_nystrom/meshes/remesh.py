@@ -1,10 +1,14 @@
 """Split, collapse and flip the edges of a mesh, keeping its topology."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Array, cross, dot, norm, unit
 from ..support.jit import inner, kernel
+from ..support.lanes import entry
+from ..support.triples import cross3, dot3, minus, moved, put, triple
 from .mesh import Mesh
 from .rims import rim_edges
 
@@ -56,16 +60,9 @@ def split(mesh: Mesh, a: Array, b: Array) -> Mesh:
 
 
 @inner
-def _facing(rr: Array, a: int, b: int, c: int, normal: Array) -> float:
+def _facing(a: Any, b: Any, c: Any, normal: Any) -> float:
     """Return the area of triangle a, b, c as seen along `normal`, times two."""
-    total = 0.0
-    for k in range(3):
-        i, j = (k + 1) % 3, (k + 2) % 3
-        total += normal[k] * (
-            (rr[b, i] - rr[a, i]) * (rr[c, j] - rr[a, j])
-            - (rr[b, j] - rr[a, j]) * (rr[c, i] - rr[a, i])
-        )
-    return total
+    return dot3(cross3(minus(b, a), minus(c, a)), normal)
 
 
 @kernel
@@ -79,50 +76,56 @@ def _collapse(
     ranks: Array,
     limit: int,
     seen: Array,
-    moved: Array,
+    merged: Array,
 ) -> None:
     """Merge the ends of up to `limit` disjoint edges; dead triangles become -1.
 
-    An end of higher rank keeps its place. The last row of `rr` is scratch space, as
-    are `seen` and `moved`, which hold a zero for each vertex.
+    An end of higher rank keeps its place. `seen` and `merged` are scratch space: a
+    zero for each vertex.
     """
-    new = len(rr) - 1
     for e in range(len(edges)):
-        a, b = edges[e, 0], edges[e, 1]
-        if limit == 0 or moved[a] or moved[b]:
+        a, b = entry(edges, (e, 0)), entry(edges, (e, 1))
+        if (limit == 0) | entry(merged, (a,)) | entry(merged, (b,)):
             continue
-        if ranks[b] > ranks[a]:
+        lead = entry(ranks, (a,)) - entry(ranks, (b,))
+        if lead < 0:
             a, b = b, a
-        for k in range(3):
-            rr[new, k] = rr[a, k] if ranks[a] > ranks[b] else (rr[a, k] + rr[b, k]) / 2
+        here, normal = triple(rr, (a,)), triple(normals, (e,))
+        new = moved(here, (lead == 0) / 2, minus(triple(rr, (b,)), here))
         common, beside, turned = 0, 0, False
         for end in (a, b):
-            for f in range(starts[end], starts[end + 1]):
-                t = fans[f]
-                if tris[t, 0] < 0:
+            for f in range(entry(starts, (end,)), entry(starts, (end + 1,))):
+                first, p, q = triple(tris, (entry(fans, (f,)),))
+                if first < 0:
                     continue
-                k = 0 if tris[t, 0] == end else 1 if tris[t, 1] == end else 2
-                p, q = tris[t, (k + 1) % 3], tris[t, (k + 2) % 3]
+                if p == end:
+                    p, q = q, first
+                elif q == end:
+                    p, q = first, p
                 for other in (p, q):
-                    common += end == b and seen[other] == e + 1
-                    seen[other] = e + 1 if end == a else 0
-                if p != a + b - end and q != a + b - end:
-                    after = _facing(rr, new, p, q, normals[e])
-                    turned |= after <= 0 < _facing(rr, end, p, q, normals[e])
-                else:
+                    common += (end == b) & (entry(seen, (other,)) == e + 1)
+                    seen[other] = (e + 1) * (end == a)
+                if (p == a + b - end) | (q == a + b - end):
                     beside += end == a
+                    continue
+                rp, rq = triple(rr, (p,)), triple(rr, (q,))
+                before = _facing(triple(rr, (end,)), rp, rq, normal)
+                turned |= (before > 0) & (_facing(new, rp, rq, normal) <= 0)
         # Any common neighbour but those beside the edge would pinch the surface, and
         # so would an inner edge from rim to rim.
-        if common != beside or turned or ranks[b] > 2 - beside:
+        if (common != beside) | turned | (entry(ranks, (b,)) > 2 - beside):
             continue
-        for f in range(starts[b], starts[b + 1]):
-            t = fans[f]
-            dead = tris[t, 0] == a or tris[t, 1] == a or tris[t, 2] == a
-            for k in range(3):
-                tris[t, k] = -1 if dead else a if tris[t, k] == b else tris[t, k]
-        for k in range(3):
-            rr[a, k] = rr[new, k]
-        moved[a] = moved[b] = 1
+        for f in range(entry(starts, (b,)), entry(starts, (b + 1,))):
+            t = (entry(fans, (f,)),)
+            i, j, k = triple(tris, t)
+            step = a - b
+            put(
+                tris, t, (i + step * (i == b), j + step * (j == b), k + step * (k == b))
+            )
+            if (i == a) | (j == a) | (k == a):
+                put(tris, t, (-1, -1, -1))
+        put(rr, (a,), new)
+        merged[a] = merged[b] = 1
         limit -= 1
 
 
@@ -148,10 +151,10 @@ def collapse(
         if not closed:
             longest = np.where(ranks[a] * ranks[b], 0.35, 0.45) if limit > 0 else 0.25
             order, limit = order[(lengths < longest)[order]], limit if limit > 0 else n
-        edges = np.c_[a[order], b[order]]
+        edges = np.stack([a[order], b[order]], axis=1)
         around = mesh.sum_at_vertices(mesh.area_vectors[:, None])
         normals = around.take(a[order], axis=0) + around.take(b[order], axis=0)
-        rr, tris = np.vstack([mesh.rr, np.zeros(3)]), mesh.tris.copy()
+        rr, tris = mesh.rr.copy(), mesh.tris.copy()
         marks = np.zeros((2, len(rr)), np.int64)
         _collapse(rr, tris, *_fans(mesh), edges, normals, ranks, limit, *marks)
         tris = tris[tris[:, 0] >= 0]
@@ -160,7 +163,7 @@ def collapse(
                 break
             share = min(2 * share, 1)
         used = np.bincount(tris.ravel(), minlength=len(mesh.rr)) > 0
-        mesh = Mesh(rr[:-1][used], (np.cumsum(used) - 1)[tris], mesh.name)
+        mesh = Mesh(rr[used], (np.cumsum(used) - 1)[tris], mesh.name)
         sizes, ranks = sizes[used], ranks[used]
     return mesh, sizes
 

@@ -9,40 +9,17 @@ normals n_i, and where the vertices lie on a sphere it is that sphere exactly.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..support.arrays import Array, dot, norm, unit
-from ..support.jit import kernel
 from .boxes import Foot
 from .mesh import Mesh
 
 # A vertex whose normal is further than this from one of its triangles' sits on a
 # crease, a fold or a voxel's corner, and its slopes mean nothing.
 _CREASE = np.cos(np.radians(40))
-
-
-@kernel
-def _sum_corners(
-    rr: Array,
-    normals: Array,
-    bulge: Array,
-    vertices: Array,
-    shares: Array,
-    height: Array,
-    mean: Array,
-) -> None:
-    """Add up the height's numerator, and m."""
-    for t in range(len(shares)):
-        for i in range(3):
-            a, own = vertices[t, i], shares[t, i]
-            for k in range(3):
-                mean[t, k] += own * normals[a, k]
-            for j in range(3):
-                b, other = vertices[t, j], shares[t, j]
-                weight = bulge[a] * own * other * (1 + own - other)
-                for k in range(3):
-                    height[t] += weight * normals[a, k] * (rr[a, k] - rr[b, k])
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,14 +52,32 @@ class SmoothSurface:
         bulge[self.mesh.tris[self.mesh.closest(points).triangle]] /= 2
         return SmoothSurface(self.mesh, self.normals, bulge)
 
+    @cached_property
+    def _corner_normals(self) -> Array:
+        return self.normals.take(self.mesh.tris, axis=0)
+
+    @cached_property
+    def _slopes(self) -> Array:
+        """Each side's two terms n_i . (r_i - r_j): three sums, then the differences."""
+        tris = self.mesh.tris
+        corners = self.mesh.rr.take(tris, axis=0)
+        sides = corners - np.roll(corners, -1, axis=1)
+        normals = self._corner_normals * self.bulge[tris][..., None]
+        start, end = dot(normals, sides), -dot(np.roll(normals, -1, axis=1), sides)
+        return np.hstack([start + end, start - end])
+
     def _lift(self, foot: Foot) -> tuple[Array, Array]:
         """Return the surface's height over `foot`, and the direction of that height."""
-        shares = foot.shares
-        height, mean = np.zeros(len(shares)), np.zeros((len(shares), 3))
-        vertices = self.mesh.tris[foot.triangle]
-        _sum_corners(
-            self.mesh.rr, self.normals, self.bulge, vertices, shares, height, mean
+        a, b, c = shares = foot.shares.T
+        slopes = self._slopes.take(foot.triangle, axis=0).T
+        ab, bc, ca = a - b, b - c, c - a
+        height = (
+            a * b * (slopes[0] + ab * slopes[3])
+            + b * c * (slopes[1] + bc * slopes[4])
+            + c * a * (slopes[2] + ca * slopes[5])
         )
+        normals = self._corner_normals.take(foot.triangle, axis=0)
+        mean = np.einsum("cn,nck->nk", shares, normals)
         return height / (1 + norm(mean)), unit(mean)
 
     def tangent_planes(self, points: Array) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.errors import TypingError
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
@@ -90,8 +91,15 @@ _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """Return the address of a vector, given an array and the start of an index."""
+def index_type(array: Any, index: Any) -> Any:
+    """Return the type in which `address` takes a tuple of integers."""
+    if array.layout != "C" or len(index) > array.ndim:
+        raise TypingError(f"{index} is no index into the memory of {array}")
+    return types.UniTuple(types.intp, len(index))
+
+
+def address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Point at an entry, given an array and an index that is not negative."""
     kind, index = signature.args[0], cgutils.unpack_tuple(builder, args[1])
     model = context.data_model_manager[kind]
     offset, shape = index[0], model.get(builder, args[0], "shape")
@@ -99,9 +107,23 @@ def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         offset = builder.mul(offset, builder.extract_value(shape, axis))
         if axis < len(index):
             offset = builder.add(offset, index[axis])
-    pointer = builder.gep(model.get(builder, args[0], "data"), [offset])
-    vector = context.get_value_type(_Vector(kind.dtype))
-    return builder.bitcast(pointer, vector.as_pointer())
+    return builder.gep(model.get(builder, args[0], "data"), [offset])
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    vector = context.get_value_type(_Vector(signature.args[0].dtype))
+    first = address(context, builder, signature, args)
+    return builder.bitcast(first, vector.as_pointer())
+
+
+@intrinsic
+def entry(typing, array, index):
+    """Return ``array[index]``, without the cost of allowing for a negative index."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(address(context, builder, signature, args))
+
+    return array.dtype(array, index_type(array, index)), generate
 
 
 @intrinsic
@@ -111,9 +133,7 @@ def load(typing, array, index):
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, args), align=4)
 
-    if array.layout != "C":
-        return None
-    return _Vector(array.dtype)(array, types.UniTuple(types.intp, len(index))), generate
+    return _Vector(array.dtype)(array, index_type(array, index)), generate
 
 
 @intrinsic
@@ -123,9 +143,7 @@ def store(typing, array, index, vector):
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _pointer(context, builder, signature, args), align=4)
 
-    if array.layout != "C" or vector != _Vector(array.dtype):
-        return None
-    return types.void(array, types.UniTuple(types.intp, len(index)), vector), generate
+    return types.void(array, index_type(array, index), _Vector(array.dtype)), generate
 
 
 @intrinsic
