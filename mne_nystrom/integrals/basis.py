@@ -168,7 +168,7 @@ class Basis:
         return self._rows(np.tile(nodes @ self.shapes.T, (len(self.patches), 1)), patch)
 
     @cached_property
-    def _tables(self) -> tuple[Array, ...]:
+    def _tables(self) -> tuple[Array, Array, Array, Array, Array, Array]:
         whole = self.sample(self.rule) if self.nodal else self.tests
         quarters = self.rule.quartered()
         return (

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import compiler
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin
+from numba.extending import intrinsic, lower_builtin
 
 from .interrupts import held_interrupts
 from .kernel_cache import KernelCache
@@ -95,6 +95,11 @@ def kernel(function: Callable[..., Any]) -> Any:
 def allocating_kernel(function: Callable[..., Any]) -> Any:
     """Compile a `kernel` that makes arrays, which takes far longer."""
     return _dispatcher(function, **_OPTIONS)
+
+
+def instructions(function: Callable[..., Any]) -> Any:
+    """Make a part of kernels from a function that types it and writes its LLVM code."""
+    return intrinsic(function)
 
 
 def inner(function: Callable[..., Any]) -> Any:

@@ -97,8 +97,9 @@ class _Files:
     def _sweep(self) -> None:
         """Delete the module's outdated code, also under the names that numba gives."""
         for path in self._folder.glob(f"{self._module}.*"):
-            name = path.name.split(".")[1].partition("+")[0]
-            gone = name not in self._function.__globals__
+            name, local, _ = path.name.split(".")[1].partition("+")
+            owner = self._function.__globals__.get(name)
+            gone = owner is None or not (local or hasattr(owner, "py_func"))
             outdated = path.name.startswith(f"{self._stem}.")
             if (
                 path.suffix in (".nbi", ".nbc", ".tmp")

@@ -18,9 +18,10 @@ from numba import types
 from numba.core import cgutils
 from numba.core.errors import TypingError
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 from .arrays import Array
+from .jit import instructions
 
 #: How many numbers a vector holds.
 LANES = 16
@@ -116,7 +117,7 @@ def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.bitcast(first, vector.as_pointer())
 
 
-@intrinsic
+@instructions
 def entry(typing, array, index):
     """Return ``array[index]``, without the cost of allowing for a negative index."""
 
@@ -126,7 +127,7 @@ def entry(typing, array, index):
     return array.dtype(array, index_type(array, index)), generate
 
 
-@intrinsic
+@instructions
 def load(typing, array, index):
     """Return the vector that starts at a tuple `index`; missing last entries are 0."""
 
@@ -136,7 +137,7 @@ def load(typing, array, index):
     return _Vector(array.dtype)(array, index_type(array, index)), generate
 
 
-@intrinsic
+@instructions
 def store(typing, array, index, vector):
     """Put a vector where `load` would find it."""
 
@@ -146,7 +147,7 @@ def store(typing, array, index, vector):
     return types.void(array, index_type(array, index), _Vector(array.dtype)), generate
 
 
-@intrinsic
+@instructions
 def single(typing, vector):
     """Round a vector of double precision to single."""
 
@@ -156,7 +157,7 @@ def single(typing, vector):
     return _Vector(types.float32)(vector), generate
 
 
-@intrinsic
+@instructions
 def root(typing, vector):
     """Return the square roots."""
 
@@ -170,7 +171,7 @@ def root(typing, vector):
     return vector(vector), generate
 
 
-@intrinsic
+@instructions
 def below(typing, vector, limit):
     """Return an integer with a bit for each lane that is less than a number."""
 
@@ -182,7 +183,7 @@ def below(typing, vector, limit):
     return types.int64(vector, limit), generate
 
 
-@intrinsic
+@instructions
 def only(typing, vector, bits):
     """Return the lanes whose bit is set, and zero in the others."""
 

@@ -12,8 +12,8 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
+from .jit import instructions
 from .lanes import address, index_type
 
 _POINT = types.UniTuple(types.float64, 3)
@@ -25,7 +25,7 @@ def _three(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
     return [cgutils.gep(builder, first, k) for k in range(3)]
 
 
-@intrinsic
+@instructions
 def triple(typing, array, index):
     """Return the three numbers from `index` on; its missing last entries are 0."""
 
@@ -36,7 +36,7 @@ def triple(typing, array, index):
     return types.UniTuple(array.dtype, 3)(array, index_type(array, index)), generate
 
 
-@intrinsic
+@instructions
 def put(typing, array, index, values):
     """Store three numbers where `triple` would find them."""
 
@@ -85,26 +85,26 @@ def _by_axis(formula: Callable[..., Any]) -> Any:
     return generate
 
 
-@intrinsic
+@instructions
 def minus(typing, a, b):
     """Return a - b."""
     return _POINT(_POINT, _POINT), _by_axis(lambda k, a, b: a[k] - b[k])
 
 
-@intrinsic
+@instructions
 def moved(typing, a, share, b):
     """Return a + share * b."""
     kinds = _POINT, types.float64, _POINT
     return _POINT(*kinds), _by_axis(lambda k, a, share, b: a[k] + share * b[k])
 
 
-@intrinsic
+@instructions
 def dot3(typing, a, b):
     """Return the scalar product."""
     return types.float64(_POINT, _POINT), _by_axis(lambda k, a, b: a[k] * b[k])
 
 
-@intrinsic
+@instructions
 def cross3(typing, a, b):
     """Return the vector product."""
     product = _by_axis(lambda k, a, b: a[k - 2] * b[k - 1] - a[k - 1] * b[k - 2])
@@ -112,7 +112,7 @@ def cross3(typing, a, b):
 
 
 def _chooser(comparison: str) -> Any:
-    @intrinsic
+    @instructions
     def choose(typing, a, b):  # noqa: ANN202
         kind = _POINT if a == _POINT else types.float64
 

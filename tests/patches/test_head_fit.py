@@ -99,7 +99,7 @@ def test_hard_heads_get_sound_patches(name):
         assert euler(one.patches.tris) == euler(tris)
         assert not folded(one.patches).any()
         assert not len(find_crossings(mesh).pairs)
-        assert mesh.volume == pytest.approx(one.surface.mesh.volume, rel=1e-2)
+        assert mesh.volume == pytest.approx(one.domain.mesh.volume, rel=1e-2)
         # Every patch agrees with whichever neighbour wrote the shared nodes last.
         nodes = mesh.rr[reference.number_lattice(one.patches.tris, 10)]
         own = one.patches.positions(reference.lattice(10))
