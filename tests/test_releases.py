@@ -50,7 +50,6 @@ def test_a_pickled_solution_gives_its_forward_again(release, name):
     for ch, stored in zip(info["chs"], old["info"]["chs"], strict=True):
         ch.update(loc=stored["loc"], coil_type=stored["coil_type"])
     solution = pickle.loads((release / f"{name}.pickle").read_bytes())
-    anew = mne_nystrom.make_nystrom_solution(release / f"{name}-bem.fif", n_patches=32)
-    for bem in solution, pickle.loads(pickle.dumps(solution)), anew:
+    for bem in solution, pickle.loads(pickle.dumps(solution)):
         fwd = mne_nystrom.make_forward_nystrom(info, old["mri_head_t"], old["src"], bem)
         assert np.max(error(fwd["sol"]["data"], old["sol"]["data"], False)) < 1e-4

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..anatomy.nesting import Layer
 from ..meshes.mesh import Mesh
+from ..support.errors import InputError
 from ..support.wording import option
 from ..support.workers import SERIAL, Workers
 from .conductivity import warn_of_wrong_unit
@@ -125,7 +126,7 @@ def _refuse_faults(
     lines.append(
         "To see this, pass the same surfaces to mne_nystrom.viz.plot_head_model."
     )
-    raise ValueError("\n".join(lines))
+    raise InputError("\n".join(lines))
 
 
 def _report(layers: Sequence[Layer], ordered: Sequence[InputSurface]) -> None:

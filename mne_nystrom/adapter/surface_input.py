@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..meshes.mesh import Mesh
 from ..readers import Stored, read_surfaces
+from ..support.errors import InputError
 from .log import private_level
 
 # A file, a pair (rr, tris), or one of MNE's dictionaries; a ConductorModel is one.
@@ -153,7 +154,7 @@ def _from_dict(surface: Mapping[str, Any], origin: str) -> InputSurface:
         raise ValueError(f'Surface {origin} needs the keys "rr" and "tris".')
     frame = np.ravel(surface.get("coord_frame", FIFF.FIFFV_COORD_MRI))[0]
     if frame != FIFF.FIFFV_COORD_MRI:
-        raise ValueError(
+        raise InputError(
             f"Surface {origin} is not in the MRI coordinate frame (its coord_frame is "
             f'{frame}). Move it there with mne.transform_surface_to(surf, "mri", '
             "trans, copy=True)."

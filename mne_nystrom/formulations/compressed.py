@@ -22,14 +22,14 @@ from ..integrals.basis import BLOCK, Basis
 from ..integrals.flat import FlatBasis, Lumps
 from ..integrals.flat_layer import near_double_layer
 from ..integrals.kernels import DOUBLE, GRAD_SINGLE
-from ..integrals.transfer import Tested, Transfer
+from ..integrals.transfer import Dipoles, Tested, Transfer
 from ..linalg import gmres
-from ..linalg.grid_sums import GridSums
+from ..linalg.grid_sums import Charges, GridSums
 from ..linalg.low_rank import LowRank
 from ..linalg.strips import Strips, runs
 from ..meshes.mesh import join
 from ..support.arrays import Array
-from ..support.workers import Workers
+from ..support.workers import SERIAL, Workers
 from .base import Formulation, free_potential
 from .conductor import Conductor, Probes
 from .dl import DL
@@ -48,6 +48,34 @@ class _Unknown:
 
     def __call__(self, dipoles: object) -> Array:
         raise RuntimeError("This transfer has not been finished.")
+
+
+@dataclass(frozen=True, eq=False)
+class _OnGrid:
+    """V_inc tested on F and scaled, as its near part and the grid's far one."""
+
+    bases: list[FlatBasis]
+    roots: Array
+    charges: Charges
+
+    def __call__(self, dipoles: Dipoles) -> Strips:
+        positions, n = dipoles.positions, len(self.roots)
+        if not self.charges.covers(positions):
+            whole = np.vstack([b.integrate(GRAD_SINGLE, positions) for b in self.bases])
+            block = (whole.T.reshape(-1, n) / self.roots).astype(np.float32)
+            return Strips([slice(0, len(block))], [slice(0, n)], [block], n)
+        parts = []
+        for basis in self.bases:
+            vertices, which, values = basis.near(GRAD_SINGLE, positions)
+            places = (3 * which[:, None] + np.arange(3)).ravel(), vertices.repeat(3)
+            parts.append(
+                sparse.csr_array((values.ravel(), places), (positions.size, basis.size))
+            )
+        exact = sparse.csr_array(sparse.hstack(parts))
+        exact.data /= self.roots[exact.indices]
+        targets = positions.repeat(3, axis=0), np.tile(np.eye(3), (len(positions), 1))
+        near = self.charges.near(*targets, exact, SERIAL)
+        return near.beside(self.charges.gather(*targets, SERIAL))
 
 
 class Compressed(Formulation):
@@ -91,6 +119,7 @@ class Compressed(Formulation):
         exact = sparse.csr_array(weights @ near + mass * means)
         moments = lumps.moments * (-self.jumps / roots)[:, None]
         self.own = GridSums(lumps.points, moments, roots, exact, workers)
+        self.field = _OnGrid(flat, roots, self.own.charges)
         self.inverse_mass = Strips.of(_inverse(mass, means), workers)
 
         seen = np.zeros(len(roots))
@@ -204,7 +233,7 @@ class Compressed(Formulation):
 
     def finish(self, transfer: Transfer, workers: Workers) -> Transfer:
         """Add the layer on F to every incident field, and solve for V on F."""
-        terms, bases = dict(transfer.terms), self.conductor.bases
+        terms = dict(transfer.terms)
         roots, jumps = (x.astype(np.float32)[:, None] for x in (self.roots, self.jumps))
         right = terms.pop(_Unknown()).T / roots
         usual = [Tested(basis, GRAD_SINGLE) for basis in self.incident]
@@ -237,15 +266,15 @@ class Compressed(Formulation):
         tolerance = TOLERANCE / (3 if self.incident[0].order > 3 else 1)
         y = self.inverse_mass.times(gmres.solve(matrix, right, tolerance, workers))
         back = self.reflected.left.transpose_times(y).T @ self.reflected.right
-        y /= roots
-        solved = []
-        for chosen, values in (
-            (self.incident, back),
-            ([bases[i] for i in self.folded], y.T),
-        ):
-            parts = np.split(values, np.cumsum([b.size for b in chosen])[:-1], axis=1)
-            solved.append(Transfer.from_surfaces(chosen, GRAD_SINGLE, parts))
-        return Transfer(terms) + solved[0] + solved[1]
+        parts = np.split(back, np.cumsum([b.size for b in self.incident])[:-1], axis=1)
+        groups = [
+            np.ascontiguousarray(y[:, cut]) for cut in runs(y.shape[1], gmres.WIDTH)
+        ]
+        nodes = np.hstack([*workers.map(self.own.on_grid, groups, "")])
+        terms[self.field] = np.vstack([y, nodes]).T
+        return Transfer(terms) + Transfer.from_surfaces(
+            self.incident, GRAD_SINGLE, parts
+        )
 
 
 def _inverse(mass: sparse.sparray, means: Array) -> sparse.csr_array:

@@ -12,15 +12,22 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from ..linalg.strips import runs
 from ..meshes.mesh import Mesh
 from ..patches import reference
 from ..patches.curved import Patches
 from ..support.arrays import Array, norm
+from ..support.workers import compact_blocks
 from . import kernels
 from .basis import DEPTH, Basis
 
 # Between these distances from a target, in edges, the points take over.
-_BLEND = 4.5, 7.0
+_BLEND = 4.0, 6.0
+# How many targets share the triangles around them.
+_GROUP = 64
+_FOUR_POINTS = reference.Rule(
+    np.array([[1, 1], [7, 1], [1, 7], [3, 3]]) / 9, np.array([3, 3, 3, 7]) / 32
+)
 
 
 class Lumps(NamedTuple):
@@ -45,16 +52,11 @@ class Lumps(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class FlatBasis(Basis):
+class _Part(Basis):
     """A basis of order 1 on flat patches, with one unknown for each vertex."""
 
     order: int = 1
     joined: bool = True
-
-    @property
-    def mesh(self) -> Mesh:
-        """The triangles."""
-        return self.patches.facets
 
     @cached_property
     def numbers(self) -> Array:
@@ -63,8 +65,18 @@ class FlatBasis(Basis):
 
     @property
     def rule(self) -> reference.Rule:
-        """The rule of three points, which is exact for the mass matrix."""
-        return reference.gauss_rule(2)
+        """A rule for quadratics, of four points as the quadrature needs."""
+        return _FOUR_POINTS
+
+
+@dataclass(frozen=True, eq=False)
+class FlatBasis(_Part):
+    """The same for a whole interface, where only near pairs can be integrated."""
+
+    @property
+    def mesh(self) -> Mesh:
+        """The triangles."""
+        return self.patches.facets
 
     @cached_property
     def lumps(self) -> Lumps:
@@ -90,26 +102,66 @@ class FlatBasis(Basis):
         depth: int = DEPTH,
     ) -> Array:
         """Integrate a kernel against each basis function, as `Basis.integrate` does."""
-        (packed, tree, triangles), (start, end) = (
-            self._search,
-            self.edge * np.array(_BLEND),
-        )
-        out = kernels.sum_points(kind, packed, np.arange(self.size), targets)
-        if directions is not None:
-            out = np.einsum("nkt,kt->nt", out, directions.T.astype(np.float32))[:, None]
-        pairs = KDTree(targets).sparse_distance_matrix(tree, end, output_type="ndarray")
-        if not len(pairs):
-            return out
-        near = np.flatnonzero(np.bincount(triangles[:, np.unique(pairs["j"])].indices))
-        patches = self.patches
-        local = Patches(patches.tris[near], patches.coefficients[near], 1)
-        exact = Basis(local, 1, joined=True).integrate(kind, targets, directions, depth)
-        vertices, which = pairs["j"], pairs["i"]
-        exact = exact[np.searchsorted(np.unique(local.tris), vertices), :, which]
-        t = np.clip((pairs["v"] - start) / (end - start), 0, 1)[:, None]
-        far = t * t * (3 - 2 * t)
-        out[vertices, :, which] = far * out[vertices, :, which] + (1 - far) * exact
+        out = self._lumped(kind, np.arange(self.size), targets, directions)
+        vertices, which, values = self.near(kind, targets, directions, depth)
+        out[vertices, :, which] = values
         return out
+
+    def _lumped(
+        self, kind: int, vertices: Array, targets: Array, directions: Array | None
+    ) -> Array:
+        """Return `integrate` for some `vertices`, each as a point."""
+        packed, rows = self._search[0][:, vertices], np.arange(len(vertices))
+        if directions is None:
+            return kernels.sum_points(kind, packed, rows, targets)
+        out, along = (
+            np.empty((len(rows), 1, len(targets)), np.float32),
+            directions.T.astype(np.float32),
+        )
+        for cut in runs(
+            len(rows), 256
+        ):  # so that the three components stay in the cache
+            vectors = kernels.sum_points(
+                kind, packed[:, cut], rows[cut] - cut.start, targets
+            )
+            out[cut, 0] = np.einsum("nkt,kt->nt", vectors, along)
+        return out
+
+    def near(
+        self,
+        kind: int,
+        targets: Array,
+        directions: Array | None = None,
+        depth: int = DEPTH,
+    ) -> tuple[Array, Array, Array]:
+        """Return the vertex, the target and the integral of each near pair."""
+        (_, tree, triangles), (start, end) = self._search, self.edge * np.array(_BLEND)
+        width = kernels.n_components(kind) if directions is None else 1
+        found = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, width), np.float32))]
+        for block in compact_blocks(targets, _GROUP):
+            points, along = (
+                targets[block],
+                None if directions is None else directions[block],
+            )
+            pairs = KDTree(points).sparse_distance_matrix(
+                tree, end, output_type="ndarray"
+            )
+            if not len(pairs):
+                continue
+            close = np.flatnonzero(np.bincount(pairs["j"]))
+            around = np.flatnonzero(np.bincount(triangles[:, close].indices))
+            local = Patches.flat(self.mesh.part(around))
+            vertices = np.flatnonzero(np.bincount(self.mesh.tris[around].ravel()))
+            at = np.searchsorted(vertices, pairs["j"]), slice(None), pairs["i"]
+            exact = _Part(local).integrate(kind, points, along, depth)[at]
+            lumped = self._lumped(kind, vertices, points, along)[at]
+            t = np.clip((pairs["v"] - start) / (end - start), 0, 1)[:, None]
+            far = t * t * (3 - 2 * t)
+            found.append(
+                (pairs["j"], block[pairs["i"]], far * lumped + (1 - far) * exact)
+            )
+        vertices, which, values = map(np.concatenate, zip(*found, strict=True))
+        return vertices, which, values
 
 
 def fans(mesh: Mesh) -> sparse.csc_array:

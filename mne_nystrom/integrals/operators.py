@@ -140,7 +140,7 @@ def _correct(blocks: Blocks, boundaries: Boundaries, j: int, sums: Array) -> Non
         for i in np.flatnonzero(~own).tolist():
             add_sparse(blocks[j, i], basis.testing[hard].T @ rows[i])
     if not excess.max() < 1:
-        i, point = np.unravel_index(excess.argmax(), excess.shape)
+        i, point = divmod(int(excess.argmax()), len(points))
         raise ValueError(
             f"The patches of the {basis.patches.name} pass through those of the "
             f"{boundaries.bases[i].patches.name} at {np.round(points[point] * 1e3, 1)} "
@@ -189,7 +189,7 @@ def at_points(
         along = None if directions is None else directions[block]
         part = columns[:, block]
         used = np.unique(part.indices)
-        part, targets = part[used], points[block]
+        part, targets = part[used].toarray(), points[block]
         values = (s.integrate(kind, targets, along, depth)[:, 0] for s in bases)
         return used, [part @ one.T for one in values]
 

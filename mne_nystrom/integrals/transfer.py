@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..linalg.strips import Strips
 from ..support.arrays import Array
 from .basis import Basis
 from .kernels import sum_points
@@ -25,8 +26,11 @@ class Dipoles(NamedTuple):
 class Field(Protocol):
     """Some numbers that depend on a dipole."""
 
-    def __call__(self, dipoles: Dipoles) -> Array:
-        """Return the numbers: float32, shape (n_numbers, 3, n_dipoles)."""
+    def __call__(self, dipoles: Dipoles) -> Array | Strips:
+        """Return the numbers: float32, shape (n_numbers, 3, n_dipoles).
+
+        If most are zero, they may come as strips, with three rows for each dipole.
+        """
 
 
 @dataclass(frozen=True)
@@ -86,9 +90,17 @@ class Transfer:
 
     def mixed(self, mixing: Any) -> "Transfer":
         """Combine the sensors by a matrix of shape (n_new, n_sensors)."""
-        return Transfer(
-            {field: (mixing @ m).astype(np.float32) for field, m in self.terms.items()}
-        )
+        terms = {}
+        for field, m in self.terms.items():
+            # Strips pick a matrix's columns, which must stay together in memory.
+            by_column = isinstance(m, np.ndarray) and not m.flags.c_contiguous
+            mixed = mixing.astype(np.float32) @ m
+            terms[field] = (
+                np.asfortranarray(mixed, np.float32)
+                if by_column
+                else mixed.astype(np.float32, copy=False)
+            )
+        return Transfer(terms)
 
 
 def apply_transfers(transfers: Sequence[Transfer], dipoles: Dipoles) -> Array:
@@ -99,8 +111,12 @@ def apply_transfers(transfers: Sequence[Transfer], dipoles: Dipoles) -> Array:
     ]
     # Fields can be large, so only one is held at a time.
     for field in dict.fromkeys(f for transfer in transfers for f in transfer.terms):
-        values = field(dipoles).reshape(-1, 3 * n)
+        values = field(dipoles)
         for part, transfer in zip(parts, transfers, strict=True):
-            if field in transfer.terms:
-                part += transfer.terms[field] @ values
+            if (matrix := transfer.terms.get(field)) is None:
+                continue
+            if isinstance(values, Strips):
+                part += values.times(matrix.T).reshape(n, 3, -1).T.reshape(part.shape)
+            else:
+                part += matrix @ values.reshape(-1, 3 * n)
     return np.vstack(parts).reshape(-1, 3, n)

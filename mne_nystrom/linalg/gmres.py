@@ -17,26 +17,36 @@ Product = Callable[[Array], Array]
 
 
 def solve(matrix: Product, right: Array, tolerance: float, workers: Workers) -> Array:
-    """Solve ``matrix(x) = right``, to a relative `tolerance` in each column.
+    """Solve ``matrix(x) = right``, to an RMS over the columns' relative `tolerance`.
+
+    Columns are much alike if their sensors are. So their principal components are
+    solved for, all to the same residual, which the small ones reach in few steps.
 
     Raises
     ------
     LinAlgError
         If any column does not get there.
     """
-    count, stop = right.shape[1], Event()
-    # An even number of groups keeps two workers busy.
-    groups = runs(count, max(-(-count // (2 * -(-count // (2 * WIDTH)))), 16))
-    out = np.empty(right.shape, np.float32)
+    scale = np.abs(right).max(axis=0)
+    right = np.divide(right, np.where(scale > 0, scale, 1), dtype=np.float32)
+    lengths = _lengths(right)
+    right /= np.where(scale > 0, lengths, 1)
+    turns = np.linalg.eigh((right.T @ right).astype(float))[1][:, ::-1].astype(
+        np.float32
+    )
+    right, stop = right @ turns, Event()
+    # BLAS works on sixteen columns at once, and two workers want two groups.
+    groups = runs(len(turns), WIDTH if len(turns) > 2 * WIDTH else WIDTH // 2)
 
     def one_group(columns: slice) -> None:
-        out[:, columns] = _restarted(matrix, right[:, columns], tolerance, stop)
+        part = np.ascontiguousarray(right[:, columns])
+        right[:, columns] = _restarted(matrix, part, tolerance, stop)
 
     try:
         list(workers.map(one_group, groups, "Iterating"))
     finally:
         stop.set()  # after Ctrl-C or an error, the other threads would carry on
-    return out
+    return right @ (turns.T * (scale * lengths)).astype(np.float32)
 
 
 def _lengths(x: Array) -> Array:
@@ -44,16 +54,15 @@ def _lengths(x: Array) -> Array:
 
 
 def _restarted(matrix: Product, right: Array, tolerance: float, stop: Event) -> Array:
-    scale = np.abs(right).max(axis=0)
-    scale[scale == 0] = 1
-    residual = right = np.ascontiguousarray(right / scale, np.float32)
-    x, goal, worst = np.zeros_like(right), tolerance * _lengths(right), 1.0
+    x, residual, worst = np.zeros_like(right), right, float(_lengths(right).max())
     for _ in range(_CYCLES):
-        step, left = _cycle(matrix, residual, goal, stop)
+        if worst <= tolerance or stop.is_set():
+            return x
+        step, left = _cycle(matrix, residual, tolerance, stop)
         x += step
-        if np.all(left <= goal) or stop.is_set():
-            return x * scale
-        before, worst = worst, tolerance * np.max(left / np.maximum(goal, 1e-30))
+        before, worst = worst, left.max()
+        if worst <= tolerance:
+            return x
         if not worst < 0.7 * before:
             break
         residual = right - matrix(x)
@@ -64,7 +73,7 @@ def _restarted(matrix: Product, right: Array, tolerance: float, stop: Event) -> 
 
 
 def _cycle(
-    matrix: Product, residual: Array, goal: Array, stop: Event
+    matrix: Product, residual: Array, goal: float, stop: Event
 ) -> tuple[Array, Array]:
     """Return the best step in a Krylov space, and the residuals' lengths after it."""
     start = _lengths(residual)
@@ -82,7 +91,7 @@ def _cycle(
         weights = np.linalg.pinv(known)[..., 0] * start[:, None]
         left = np.einsum("kij,kj->ki", known, weights)
         left[:, 0] -= start
-        if np.all((left := _lengths(left.T)) <= goal) or stop.is_set():
+        if (left := _lengths(left.T)).max() <= goal or stop.is_set():
             break
         basis.append(new / np.maximum(length, 1e-30))
     step = np.zeros_like(residual)

@@ -13,13 +13,15 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.spatial import KDTree
 
-from ..support.arrays import Array, norm
+from ..support.arrays import Array, dot, norm
 from ..support.jit import kernel
-from ..support.workers import Workers
+from ..support.workers import SERIAL, Workers
 from .strips import Strips, entries
 
 # The cut-off over the grid's spacing, which sets the accuracy: about 1e-3 of the norm.
 _CUT_OFF = 3.5
+# Nodes for each point, with which the grid and the strips take about equally long.
+_NODES = 1.0
 # c / r within the cut-off, in powers of 1 - (r / c)^2.
 _SERIES = 1.0, 1 / 2, 3 / 8, 5 / 16, 35 / 128
 # The four cubic B-splines over a cell, in powers of the position in it.
@@ -87,6 +89,101 @@ class _Convolution:
         return (hx.T @ slabs.reshape(len(hx), -1)).reshape(-1, k)
 
 
+class Charges:
+    """Charges at `points`, shape (n, 3), and the grid that carries their far field."""
+
+    def __init__(self, points: Array, charges: Array) -> None:
+        self._points, self._charges, self._tree = points, charges, KDTree(points)
+        extent = np.ptp(points, axis=0)
+        volume = np.prod(np.maximum(extent, 0.1 * extent.max()))
+        self._spacing = np.cbrt(volume / (_NODES * len(points)))
+        self._low, self._shape = (
+            points.min(axis=0),
+            (extent / self._spacing).astype(int) + 4,
+        )
+        self.convolve = _Convolution.on(
+            self._shape, self._spacing, _CUT_OFF * self._spacing
+        )
+
+    def covers(self, targets: Array) -> bool:
+        """Tell whether all `targets` lie on the grid."""
+        cells = (targets - self._low) / self._spacing
+        return bool(np.all((cells >= 0) & (cells < self._shape - 3)))
+
+    def spread(self, workers: Workers) -> Strips:
+        """Return each charge's share at the nodes: shape (n_points, n_nodes)."""
+        values = self._splines(self._points)[0]
+        weights = _product(values, values, values) * self._charges[:, None]
+        return self._on_nodes(self._points, weights, workers)
+
+    def gather(self, targets: Array, moments: Array, workers: Workers) -> Strips:
+        """Return the map from the nodes to slopes along `moments` at `targets`."""
+        values, slopes = self._splines(targets)
+        slopes *= moments[..., None] / self._spacing
+        weights = _product(slopes, values, values) + _product(values, slopes, values)
+        return self._on_nodes(
+            targets, weights + _product(values, values, slopes), workers
+        )
+
+    def near(
+        self, targets: Array, moments: Array, exact: sparse.csr_array, workers: Workers
+    ) -> Strips:
+        """Return what the grid lacks of K, with `exact` entries where given."""
+        points, cut = self._points, _CUT_OFF * self._spacing
+
+        def strip(rows: slice) -> tuple[Array, Array]:
+            own, (lines, given, values) = targets[rows], entries(exact, rows)
+            centre = own.mean(axis=0)
+            arms = (own - centre).astype(np.float32)
+            around = np.array(
+                self._tree.query_ball_point(
+                    centre, norm(arms).max() + cut, return_sorted=False
+                ),
+                int,
+            )
+            others = (points[around] - centre).astype(np.float32)
+            squared = (arms**2).sum(axis=1)[:, None] - 2 * arms @ others.T
+            used = np.zeros(len(points), bool)
+            used[around[squared.min(axis=0) + dot(others, others) < cut**2]] = True
+            used[given] = True
+            columns = np.flatnonzero(used)
+            parts = np.empty((2, len(own), len(columns)), np.float32)
+            arrays = (
+                moments[rows] / (4 * np.pi),
+                (points[columns] - centre).T,
+                self._charges[columns],
+            )
+            _fill_near(
+                arms, *(np.ascontiguousarray(a, np.float32) for a in arrays), cut, parts
+            )
+            places = lines, np.searchsorted(columns, given)
+            parts[0][places] = parts[1][places] + values
+            return columns, parts[0]
+
+        return Strips.build(exact.shape, strip, workers)
+
+    def _splines(self, points: Array) -> tuple[Array, Array]:
+        """Return the values and slopes of four splines along each axis: (n, 3, 4)."""
+        powers = ((points - self._low) / self._spacing % 1)[..., None] ** np.arange(4)
+        slopes = powers[..., :3] * [1, 2, 3] @ _SPLINES[1:]
+        return (powers @ _SPLINES).astype(np.float32), slopes.astype(np.float32)
+
+    def _on_nodes(self, points: Array, weights: Array, workers: Workers) -> Strips:
+        """Put `weights`, shape (n, 64), at the nodes around each point."""
+        strides = [self._shape[1] * self._shape[2], self._shape[2], 1]
+        first = ((points - self._low) / self._spacing).astype(int) @ strides
+        offsets = strides @ np.indices((4, 4, 4)).reshape(3, -1)
+
+        def strip(rows: slice) -> tuple[Array, Array]:
+            cells, which = np.unique(first[rows], return_inverse=True)
+            used, places = np.unique(cells[:, None] + offsets, return_inverse=True)
+            block = np.zeros((len(which), len(used)), np.float32)
+            np.put_along_axis(block, places.reshape(-1, 64)[which], weights[rows], 1)
+            return used, block
+
+        return Strips.build((len(points), int(self._shape.prod())), strip, workers)
+
+
 class GridSums:
     """The matrix K between points.
 
@@ -107,86 +204,33 @@ class GridSums:
         exact: sparse.csr_array,
         workers: Workers,
     ) -> None:
-        n, low, extent = len(points), points.min(axis=0), np.ptp(points, axis=0)
-        # With as many nodes as points, the grid and the strips take equally long.
-        spacing = np.cbrt(np.prod(np.maximum(extent, 0.1 * extent.max())) / n)
-        cut, cells = _CUT_OFF * spacing, (points - low) / spacing
-        shape = cells.max(axis=0).astype(int) + 4
-        self._convolve = _Convolution.on(shape, spacing, cut)
-        tree = KDTree(points)
-
-        def near(rows: slice) -> tuple[Array, Array]:
-            own, (lines, given, values) = points[rows], entries(exact, rows)
-            centre = own.mean(axis=0)
-            around = np.array(
-                tree.query_ball_point(centre, norm(own - centre).max() + cut)
-            )
-            arms, others = own - centre, points[around] - centre
-            squared = (arms**2).sum(axis=1)[:, None] - 2 * arms @ others.T
-            close = squared.min(axis=0) + (others**2).sum(axis=1) < cut**2
-            columns = np.union1d(around[close], given)
-            parts = np.empty((2, len(own), len(columns)), np.float32)
-            _fill_near(
-                *(
-                    np.ascontiguousarray(array, np.float32)
-                    for array in (
-                        arms,
-                        moments[rows] / (4 * np.pi),
-                        (points[columns] - centre).T,
-                        charges[columns],
-                    )
-                ),
-                cut,
-                parts,
-            )
-            places = lines, np.searchsorted(columns, given)
-            parts[0][places] = parts[1][places] + values
-            return columns, parts[0].copy()
-
-        self._near = Strips.build((n, n), near, workers)
-        self._spread, self._gather = (
-            Strips.of(matrix, workers)
-            for matrix in _splines(cells, shape, charges, moments / spacing)
-        )
+        self.charges = Charges(points, charges)
+        self._near = self.charges.near(points, moments, exact, workers)
+        self._spread = self.charges.spread(SERIAL)
+        self._gather = self.charges.gather(points, moments, SERIAL)
 
     @property
     def nbytes(self) -> int:
         """The memory that the matrix takes."""
         return self._near.nbytes + self._spread.nbytes + self._gather.nbytes
 
+    def on_grid(self, x: Array) -> Array:
+        """Return the smooth potential at the nodes for each column of `x`."""
+        return self.charges.convolve(self._spread.transpose_times(x))
+
     def times(self, x: Array) -> Array:
         """Return K times the columns of `x`, in single precision."""
-        out = self._gather.times(self._convolve(self._spread.transpose_times(x)))
+        out = self._gather.times(self.on_grid(x))
         out += self._near.times(x)
         return out
 
     def transpose_times(self, x: Array) -> Array:
         """Return K's transpose times the columns of `x`."""
-        out = self._spread.times(self._convolve(self._gather.transpose_times(x)))
+        out = self._spread.times(self.charges.convolve(self._gather.transpose_times(x)))
         return out + self._near.transpose_times(x)
 
 
-def _splines(
-    cells: Array, shape: Array, charges: Array, moments: Array
-) -> list[sparse.csr_array]:
-    """Return the nodes' splines at the points times `charges`, and along `moments`."""
-    first, n = cells.astype(int), len(cells)
-    powers = (cells - first)[..., None] ** np.arange(4)
-    values = (powers @ _SPLINES).astype(np.float32)
-    slopes = (moments[..., None] * (powers[..., :3] * [1, 2, 3] @ _SPLINES[1:])).astype(
-        np.float32
-    )
-
-    def product(x: Array, y: Array, z: Array) -> Array:
-        return x[:, 0, :, None, None] * y[:, 1, None, :, None] * z[:, 2, None, None, :]
-
-    spread = product(values * charges[:, None, None].astype(np.float32), values, values)
-    gather = product(slopes, values, values) + product(values, slopes, values)
-    gather += product(values, values, slopes)
-    strides = [shape[1] * shape[2], shape[2], 1]
-    nodes = (first @ strides)[:, None] + strides @ np.indices((4, 4, 4)).reshape(3, -1)
-    pattern = nodes.ravel(), np.arange(0, nodes.size + 1, 64)
-    return [
-        sparse.csr_array((w.ravel(), *pattern), (n, shape.prod()))
-        for w in (spread, gather)
-    ]
+def _product(x: Array, y: Array, z: Array) -> Array:
+    """Multiply one's splines along x by another's along y and a third's along z."""
+    whole = x[:, 0, :, None, None] * y[:, 1, None, :, None] * z[:, 2, None, None, :]
+    return whole.reshape(-1, 64)

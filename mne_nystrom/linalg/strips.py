@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 from scipy import sparse
@@ -40,8 +40,13 @@ class Strips:
     ) -> "Strips":
         """Ask `strip` for the columns and the block of each run of rows."""
         rows = runs(shape[0], HEIGHT)
-        columns, blocks = zip(*workers.map(strip, rows, ""), strict=True)
-        return cls(rows, columns, [b.astype(np.float32) for b in blocks], shape[1])
+
+        def several(part: slice) -> list[tuple[Array, Array]]:
+            return [(c, b.astype(np.float32)) for c, b in map(strip, rows[part])]
+
+        parts = workers.map(several, runs(len(rows), 20), "")
+        columns, blocks = zip(*chain.from_iterable(parts), strict=True)
+        return cls(rows, columns, blocks, shape[1])
 
     @classmethod
     def of(cls, matrix: sparse.csr_array, workers: Workers) -> "Strips":
@@ -61,14 +66,24 @@ class Strips:
         """The memory that the blocks take."""
         return sum(block.nbytes for block in self.blocks)
 
+    def beside(self, other: "Strips") -> "Strips":
+        """Append the columns of `other`, which has the same runs."""
+        columns = [
+            np.r_[a, self.width + np.asarray(b)]
+            for a, b in zip(self.columns, other.columns, strict=True)
+        ]
+        blocks = [
+            np.hstack(pair) for pair in zip(self.blocks, other.blocks, strict=True)
+        ]
+        return Strips(self.rows, columns, blocks, self.width + other.width)
+
     def times(self, x: Array) -> Array:
         """Return the matrix times the columns of `x`."""
         out = np.empty((self.rows[-1].stop, x.shape[1]), np.float32)
         for rows, columns, block in zip(
             self.rows, self.columns, self.blocks, strict=True
         ):
-            used = x[columns] if isinstance(columns, slice) else x.take(columns, axis=0)
-            np.matmul(block, used, out=out[rows])
+            np.matmul(block, _pick(x, columns), out=out[rows])
         return out
 
     def transpose_times(self, x: Array) -> Array:
@@ -77,8 +92,14 @@ class Strips:
         for rows, columns, block in zip(
             self.rows, self.columns, self.blocks, strict=True
         ):
-            out[columns] += block.T @ x[rows]
+            part = block.T @ x[rows]
+            part += _pick(out, columns)
+            out[columns] = part
         return out
+
+
+def _pick(x: Array, rows: Array | slice) -> Array:
+    return x[rows] if isinstance(rows, slice) else x.take(rows, axis=0)
 
 
 def entries(matrix: sparse.csr_array, rows: slice) -> tuple[Array, Array, Array]:

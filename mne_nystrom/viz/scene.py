@@ -8,8 +8,9 @@ from pathlib import Path
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.transforms import Transform, apply_trans
+from mne.transforms import Transform, apply_trans, invert_transform
 
+from ..adapter.channel_frames import in_usual_frames
 from ..adapter.head import Bem, Head, load_anatomy, read_head
 from ..adapter.info_trans_src import InfoLike, SourcesLike, load_info, load_src
 from ..adapter.mended_layers import mended_layers
@@ -135,21 +136,25 @@ def _surfaces(surfaces: Surfaces, unit: str | float, repair: bool) -> Scene:
 def sensor_points(info: InfoLike, head_to_mri: Transform) -> dict[str, Array]:
     """Return the positions of MEG sensors and of electrodes."""
     loaded = load_info(info)[0]
+    coils, electrodes = (
+        mne.pick_types(loaded, ref_meg=False, exclude=(), **dict.fromkeys(kinds, True))
+        for kinds in (["meg"], ["eeg", "seeg", "ecog", "dbs"])
+    )
+    loaded = in_usual_frames(
+        loaded, np.r_[coils, electrodes], invert_transform(head_to_mri)
+    )
 
-    def positions(**kinds: bool) -> Array:
-        picks = mne.pick_types(loaded, ref_meg=False, exclude=(), **kinds)
+    def positions(picks: Array) -> Array:
         rr = np.reshape([loaded["chs"][k]["loc"][:3] for k in picks], (-1, 3))
         return rr[np.isfinite(rr).all(axis=1)]
 
-    coils = positions(meg=True)
-    if len(coils):
+    if len(coils := positions(coils)):
         if loaded["dev_head_t"] is None:
             raise ValueError('MEG sensors cannot be placed without info["dev_head_t"].')
         coils = apply_trans(loaded["dev_head_t"], coils)
-    electrodes = positions(eeg=True, seeg=True, ecog=True, dbs=True)
     return {
         "MEG sensors": apply_trans(head_to_mri, coils),
-        "electrodes": apply_trans(head_to_mri, electrodes),
+        "electrodes": apply_trans(head_to_mri, positions(electrodes)),
     }
 
 

@@ -203,7 +203,11 @@ def test_sources_are_kept_and_counted_by_tissue(solution, capsys):
 
 def test_a_dipole_is_fitted_in_the_eye(solution):
     true = EYE + [0.002, 0.001, -0.002]
-    field = gain(solution, CAP, [true], source_tissues="eye") @ [1e-8, 2e-8, 0]
+    field = gain(solution, CAP, [true], source_tissues="eye")
+    # As in MNE, a fit leaves out the orientation that the sensors hardly see.
+    field = field @ (
+        1e-8 * np.linalg.svd(field - field.mean(axis=0))[2][:2].sum(axis=0)
+    )
     evoked = mne.EvokedArray(field[:, None], make_info(CAP))
     evoked.set_eeg_reference(projection=True)
     cov = mne.make_ad_hoc_cov(evoked.info)

@@ -53,7 +53,8 @@ def test_balls_anywhere_replace_what_they_may(shells, seed, within):
     assert (head.tissue_at(points) == expected).all()
     for one in head._anatomy.interfaces:
         around = head._anatomy.boundary({one.behind})
-        assert np.abs(around.area_vectors.sum(axis=0)).max() < 1e-6  # closed, to 1 mm²
+        # The two sides of a cut differ by their chords, some 20 µm along 200 mm.
+        assert np.abs(around.area_vectors.sum(axis=0)).max() < 4e-6
 
 
 def test_the_volume_of_a_clipped_ball_is_that_of_a_lens(shells):

@@ -30,20 +30,20 @@ SENSORS = dict(eeg=CAP, mag=1.2 * CAP, ecog=0.84 * CAP)
 @pytest.fixture(scope="module")
 def head():
     rr, tris = ball(5120)
-    brain = rr * (0.072 + 0.0045 * ripple(rr, 10, 0).clip(-2, 2))[:, None]
+    brain = rr * (0.072 + 0.0045 * ripple(rr, 16, 0).clip(-2, 2))[:, None]
     outer = [(ball(1280)[0] * radius, ball(1280)[1]) for radius in RADII]
     return Head(make_head_model([(brain, tris), *outer], SIGMA))
 
 
 @pytest.fixture(scope="module")
 def solution(head):
-    return make_nystrom_solution(head, n_patches=40, n_jobs=2)
+    return make_nystrom_solution(head, n_patches=60, n_jobs=2)
 
 
 def dense(head, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(system, "FlatBasis", lambda flat: Basis(flat, 1, joined=True))
-        return make_nystrom_solution(head, n_patches=40, n_jobs=2)
+        return make_nystrom_solution(head, n_patches=60, n_jobs=2)
 
 
 def test_a_wrinkled_brain_is_compressed_and_matches_the_dense_path(
@@ -80,7 +80,7 @@ def test_a_cavity_and_a_hole_that_conduct_like_their_hosts_change_nothing(
         "lobe", (0.02 * rr + [0, 0, 0.06], tris), 0.3, within="brain"
     )
     cut = make_nystrom_solution(
-        cut.with_hole("bone", [0.1, 0, 0], 0.02, 0.006), n_patches=40, n_jobs=2
+        cut.with_hole("bone", [0.1, 0, 0], 0.02, 0.006), n_patches=60, n_jobs=2
     )
     ours = gain(cut, CAP, SOURCES, source_tissues=["brain", "lobe"])
     assert np.median(error(ours, gain(solution, CAP, SOURCES))) < 1e-2
@@ -92,7 +92,7 @@ def test_cortical_sources_in_the_csf_are_kept_and_others_dropped(head, solution)
     outside, info = make_src(rr + 1e-3 * normals), make_info(CAP)
     with pytest.raises(ValueError, match=f"{len(rr)} in the csf"):
         make_forward_nystrom(info, None, outside, solution)
-    outside[0]["type"] = "surf"
+    outside[0].update(type="surf", id=mne.io.constants.FIFF.FIFFV_MNE_SURF_LEFT_HEMI)
     kept = make_forward_nystrom(info, None, outside, solution)
     np.testing.assert_array_equal(kept["source_rr"], outside[0]["rr"])
     assert (
@@ -125,4 +125,4 @@ def test_the_memory_check_counts_the_folded_brain(head, solution, monkeypatch):
     room = 1.1 * memory.memory_need(solution._solved.settings, smooth, 0.4)
     monkeypatch.setattr(memory, "free_memory", lambda: room)
     with pytest.raises(MemoryError, match="is free"):
-        make_nystrom_solution(head, n_patches=40)
+        make_nystrom_solution(head, n_patches=60)

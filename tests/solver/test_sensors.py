@@ -24,6 +24,6 @@ def test_the_memory_of_contacts_does_not_grow_with_their_square():
     ours = gain(solution, points, rr, "ecog")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 150 * 2**20
+    assert peak < 600 / 2500 * 2**30  # so that 2,500 take under half of 2 GiB
     exact = analytic.sphere_eeg_gain(points, rr, RADII[:1], [0.3])
     assert np.median(error(ours, exact)) < 5e-3

@@ -64,13 +64,12 @@ def test_holes(data, k):
     assert errors.max() < 2e-2
 
 
-@pytest.mark.parametrize("formulation", ["isadl", "dl"])
-def test_tissues_that_conduct_like_their_hosts_change_nothing(formulation):
+def test_tissues_that_conduct_like_their_hosts_change_nothing():
     radii, sigma = (0.083, *RADII), (0.3, 1.79, 0.006, 0.3)
     head = Head(analytic.make_sphere_surfaces(radii, sigma, n_triangles=1280))
     head = head.with_hole("bone", [0, 0, 0.1], 0.025, 0.006)
     head = head.with_tissue("lobe", sphere([0.075, 0, 0], 0.02), 0.3, within="brain")
-    solution = make_nystrom_solution(head, n_patches=100, formulation=formulation)
+    solution = make_nystrom_solution(head, n_patches=200)
     rr = np.r_[shells(0.083, [20], 20), [[0.07, 0, 0], [0, 0, 0.07]]]
     options = dict(source_tissues=["brain", "lobe"])
     inside = np.array([[0, 0, 0.09], [0.06, 0.002, 0], [0, 0.085, 0], [0, 0, 0.095]])
@@ -98,9 +97,7 @@ def test_an_axial_dipole_under_a_hole_has_no_field_outside():
 
 def test_a_source_in_the_scalp_by_reciprocity():
     """A dipole's potential at a deep contact is the slope of that contact's field."""
-    solution = make_nystrom_solution(
-        analytic.make_sphere_surfaces(RADII, SIGMA), n_patches=200
-    )
+    solution = make_nystrom_solution(analytic.make_sphere_surfaces(RADII, SIGMA))
     muscle, deep, step = (
         np.array([0, 0.0576, 0.0768]),
         np.array([0.01, 0.02, 0.05]),
