@@ -65,7 +65,7 @@ class _Part(Basis):
 
     @property
     def rule(self) -> reference.Rule:
-        """A rule for quadratics, of four points as the quadrature needs."""
+        """A rule for quadratics."""
         return _FOUR_POINTS
 
 

@@ -62,17 +62,17 @@ def _lay_rule(
     p: int,
     shapes: Array,
     rule: Array,
-    quarter: int,
+    first: int,
     cell: Any,
     powers: Array,
     points: Array,
     functions: Array,
 ) -> None:
-    """Fill the sources and the basis on a `quarter` of a `cell` (origin and scale)."""
-    n_rule, (u, v, scale) = points.shape[1], cell
-    for start in range(0, n_rule, LANES):
-        q = start if start + LANES <= n_rule else n_rule - LANES
-        at = quarter * n_rule + q
+    """Fill the sources and the basis in a `cell`, by the rule from `first` on."""
+    width, (u, v, scale) = points.shape[1], cell
+    for start in range(0, width, LANES):
+        q = start if start + LANES <= width else width - LANES
+        at = first + q
         _fill_powers(
             u + scale * load(rule, (0, at)), v + scale * load(rule, (1, at)), powers
         )
@@ -93,12 +93,12 @@ def _lay_rule(
 
 
 @inner
-def _centre(points: Array, first: int, sources: Array) -> tuple[Any, float]:
+def _centre(points: Array, first: int, n_rule: int, sources: Array) -> Any:
     """Fill `sources` with the `points` from `first` on, relative to their centre.
 
     Returns that centre, and their squared radius.
     """
-    n_rule, x, y, z, radius = sources.shape[1], 0.0, 0.0, 0.0, 0.0
+    width, x, y, z, radius = sources.shape[1], 0.0, 0.0, 0.0, 0.0
     for q in range(first, first + n_rule):
         x, y, z = (
             x + entry(points, (0, q)),
@@ -106,8 +106,8 @@ def _centre(points: Array, first: int, sources: Array) -> tuple[Any, float]:
             z + entry(points, (2, q)),
         )
     centre = x / n_rule, y / n_rule, z / n_rule
-    for start in range(0, n_rule, LANES):
-        q = start if start + LANES <= n_rule else n_rule - LANES
+    for start in range(0, width, LANES):
+        q = start if start + LANES <= width else width - LANES
         for k in range(7):
             row = load(points, (k, first + q))
             row = row - centre[k] if k < 3 else row * (1 / (4 * np.pi))
@@ -133,7 +133,7 @@ def _test(functions: Array, values: Array, c: int, sums: Array) -> None:
     """Fill `sums` with the product of `functions` and component `c` of `values`."""
     for a in range(0, len(functions), _TILE):
         s0 = s1 = s2 = s3 = s4 = 0 * load(values, (c, 0))
-        for q in range(functions.shape[1]):
+        for q in range(values.shape[1]):
             value = load(values, (c, q))
             s0 = s0 + entry(functions, (a, q)) * value
             s1 = s1 + entry(functions, (a + 1, q)) * value
@@ -174,7 +174,7 @@ def _integrate(
     which quarter of its parent that is, and `waiting` a bit for each target that
     needs it. `functions` holds the basis on a whole patch, and on a part of one.
     """
-    n_rule, depth = sources.shape[1], len(waiting) - 2
+    n_rule, depth = values.shape[1], len(waiting) - 2
     for p in range(len(frames)):
         level = 0
         while True:
@@ -182,10 +182,11 @@ def _integrate(
             if level:
                 k = quarters[level]
                 u, v, scale = cell = triple(cells, (level,))
-                _lay_rule(frames, p, shapes, rule, k, cell, powers, points, basis)
+                first = k * n_rule
+                _lay_rule(frames, p, shapes, rule, first, cell, powers, points, basis)
                 put(cells, (level + 1,), moved((u, v, 0.0), scale, _QUARTERS[k]))
             centre, radius = _centre(
-                points if level else whole, 0 if level else p * n_rule, sources
+                points if level else whole, 0 if level else p * n_rule, n_rule, sources
             )
             limit, soft, deeper = reach * reach * radius, SOFTENING, 0
             if level == depth:  # a target may lie on top of a point of the rule
@@ -244,7 +245,7 @@ def integrate(
     numbers : array, shape (n_patches, n_local)
         Their rows in `out`.
     sources, basis : arrays, shapes (7, n_patches * n_rule) and (n_local, n_rule)
-        The rule, which has at least `LANES` points, on the whole patches.
+        The rule on the whole patches.
     rule : array, shape (3, 4 * n_rule)
         u, v and weight of the rule on the reference triangle's quarters.
     targets : array, shape (3 or 6, n_targets)
@@ -256,8 +257,11 @@ def integrate(
     """
     (n_local, n_rule), depth = basis.shape, max(depth, 1)
     rows = -(-n_local // _TILE) * _TILE
-    functions = aligned((2, rows, n_rule), np.float32)
-    functions[0, :n_local] = basis
+    width = max(n_rule, LANES)
+    if width > n_rule:  # a vector that starts at the last cell reaches beyond it
+        sources, rule = (padded(x, x.shape[1] + LANES) for x in (sources, rule))
+    functions = aligned((2, rows, width), np.float32)
+    functions[0, :n_local, :n_rule] = basis
     powers = aligned((max(frames.shape[2], shapes.shape[1]), LANES), float)
     powers[0] = 1
     cells = np.zeros((depth + 2, 3))
@@ -275,8 +279,8 @@ def integrate(
         cells,
         np.zeros(depth + 1, np.int64),
         powers,
-        aligned((7, n_rule), float),
-        aligned((7, n_rule), np.float32),
+        aligned((7, width), float),
+        aligned((7, width), np.float32),
         functions,
         aligned((3, n_rule, LANES), np.float32),
         aligned((rows, LANES), np.float32),
