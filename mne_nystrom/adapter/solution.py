@@ -1,6 +1,5 @@
 """A head's factored system, and the function that makes it."""
 
-import pickle
 from collections.abc import Collection, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -8,17 +7,14 @@ from typing import Any
 import numpy as np
 from mne.utils import logger
 
-from .._version import __version__
-from ..anatomy import storage
 from ..anatomy.anatomy import Anatomy
-from ..meshes.mesh import Mesh
 from ..patches.curved import Patches
-from ..patches.sizing import PatchGoals
 from ..solver.lead_field import LeadField, Sensors
 from ..solver.settings import SolverSettings, make_settings
 from ..solver.system import SolvedHead, check_served
 from ..support.memory import format_bytes
 from ..support.workers import SERIAL, Workers
+from . import pickled
 from .fitting import fit_and_factor
 from .head import Bem, load_anatomy
 from .log import verbose
@@ -42,8 +38,8 @@ class NystromSolution:
 
     Notes
     -----
-    It can be pickled. The pickle holds the surfaces and settings beside the factors,
-    so another release of this package opens it by factoring them again.
+    It can be pickled. The pickle holds the surfaces, settings and patches beside the
+    factors, so another release of this package opens it by factoring again.
     """
 
     __module__ = "mne_nystrom"
@@ -69,29 +65,10 @@ class NystromSolution:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        # Only plain data stands outside "factors", so that any release can read it.
-        return dict(
-            release=__version__,
-            anatomy=storage.to_arrays(self._anatomy),
-            settings=asdict(self._solved.settings),
-            factors=pickle.dumps(self._solved, pickle.HIGHEST_PROTOCOL),
-        )
+        return pickled.to_state(self._anatomy, self._solved)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        stored = dict(state["settings"])
-        if "anatomy" in state:
-            self._anatomy = storage.from_arrays(state["anatomy"])
-        else:  # release 0.1.0
-            meshes = [Mesh(np.array(r), np.array(t), n) for r, t, n in state["meshes"]]
-            self._anatomy = Anatomy.nested(meshes, state["conductivity"])
-            stored["goals"] = stored.pop("plan")
-        if state["release"] == __version__:
-            self._solved = pickle.loads(state["factors"])
-        else:
-            logger.info(f"Factoring a solution of release {state['release']} again")
-            stored["goals"] = PatchGoals(**stored["goals"])
-            settings = SolverSettings(**stored)
-            self._solved = fit_and_factor(self._anatomy, settings, make_workers(None))
+        self._anatomy, self._solved = pickled.from_state(state)
 
 
 def solve_head(

@@ -97,6 +97,11 @@ def assert_like_mne(ours, theirs):
     exact = exact_gain(theirs)
     for rows in (kinds == kind for kind in set(kinds)):
         errors = compare_gains(a[rows], exact[rows]).relative_error
+        print(
+            kinds[rows][0],
+            np.sort(errors[deep])[-4:],
+            radii[deep][np.argsort(errors[deep])[-4:]],
+        )
         assert errors[deep].max() < 2e-2
     ours, theirs = (
         dict(f, _orig_sol=None, sol=dict(f["sol"], data=None)) for f in (ours, theirs)

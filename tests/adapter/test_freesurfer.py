@@ -51,7 +51,7 @@ def assert_true_to_the_labels(head, ventricles="csf"):
     )
     wrong = head.tissue_at(points / 1e3) != exact
     assert wrong.mean() < 0.03
-    assert head._anatomy.inner.closest(points[wrong] / 1e3).distance.max() < 2.5e-3
+    assert head._anatomy.shells[0].closest(points[wrong] / 1e3).distance.max() < 2.5e-3
     assert (
         head.tissue_at([[-0.009, 0, 0.003], [0.009, 0, 0.003]]).tolist()
         == [ventricles] * 2
@@ -88,7 +88,7 @@ def test_other_voxels_and_no_pial_surfaces(tmp_path, monkeypatch):
     assert_true_to_the_labels(head, ventricles="brain")
     assert head.conductivity["csf"] == 1.5
     assert "aseg.mgz alone" in said
-    assert f"Kept {head._anatomy.inner.area * 1e4:.0f} cm²" in said
+    assert f"Kept {head._anatomy.shells[0].area * 1e4:.0f} cm²" in said
 
 
 def test_links_that_were_lost_and_a_bem_with_its_own_conductivities(folder, head):
@@ -101,7 +101,7 @@ def test_links_that_were_lost_and_a_bem_with_its_own_conductivities(folder, head
     shutil.rmtree(folder / "bem")
     found = build(folder, bem=Head(bem))
     assert list(found.conductivity.values()) == [0.33, 1.79, 0.01, 0.43]
-    assert found._anatomy.inner.area == pytest.approx(head._anatomy.inner.area)
+    assert found._anatomy.shells[0].area == pytest.approx(head._anatomy.shells[0].area)
 
 
 def test_a_tight_skull_cuts_the_brain(folder):
@@ -195,7 +195,7 @@ def test_bad_arguments(original, head, monkeypatch, tmp_path):
 def test_a_real_subject_has_the_boundary_of_its_reference(data):
     with pytest.warns(RuntimeWarning, match=r"5\.\d mm thick"):
         head = Head.from_freesurfer("sample_ecog", data / "subjects")
-    brain = head._anatomy.inner
+    brain = head._anatomy.shells[0]
     assert 0.1175 < pieces(brain)[0].area < 0.13
     reference = np.load(data / "subjects" / "sample_ecog-folded.npz")["brain_rr_mm"]
     assert np.quantile(brain.closest(reference[::20] / 1e3).distance, 0.9) < 2e-4

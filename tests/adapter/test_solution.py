@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_nystrom import NystromSolution, make_forward_nystrom, make_nystrom_solution
-from mne_nystrom.adapter import forward, solution
 from mne_nystrom.analytic import make_sphere_surfaces, sphere_points
+from mne_nystrom.solver import lead_field, system
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -17,9 +17,9 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.fixture
 def factorings(ball_solution, monkeypatch):
     """The systems factored from here on."""
-    calls, factor = [], solution.factor_head
+    calls, factor = [], system._factor
     monkeypatch.setattr(
-        solution, "factor_head", lambda *args: calls.append(args) or factor(*args)
+        system, "_factor", lambda *args: calls.append(args) or factor(*args)
     )
     return calls
 
@@ -133,8 +133,8 @@ def test_nodal_coupling_warns_of_shallow_sources(ball, ball_job):
 
 def test_sources_beyond_the_fit_are_dropped_aloud(ball, ball_job, monkeypatch):
     expected = gain(ball_job).reshape(30, 10, 3)
-    place, sound = forward.place_dipoles, np.arange(10) % 4 != 1
-    monkeypatch.setattr(forward, "place_dipoles", lambda *a: (place(*a)[0], sound))
+    place, sound = lead_field.place_dipoles, np.arange(10) % 4 != 1
+    monkeypatch.setattr(lead_field, "place_dipoles", lambda *a: (place(*a)[0], sound))
     with pytest.warns(RuntimeWarning, match="3 source.*are dropped"):
         fwd = make_forward_nystrom(**ball_job)
     assert_array_equal(fwd["src"][0]["vertno"], np.flatnonzero(sound))
@@ -148,6 +148,6 @@ def test_sources_beyond_the_fit_are_dropped_aloud(ball, ball_job, monkeypatch):
 
 
 def test_a_gain_that_is_not_finite_is_never_returned(ball_job, monkeypatch):
-    monkeypatch.setattr(forward, "lead_field", lambda *a: np.full((30, 30), np.nan))
+    monkeypatch.setattr(lead_field, "_one_block", lambda *a: np.nan)
     with pytest.raises(FloatingPointError, match="not finite"):
         gain(ball_job)

@@ -55,7 +55,7 @@ def test_signature_is_mnes():
         [(p.name, p.default, p.kind) for p in inspect.signature(f).parameters.values()]
         for f in (fit_dipole_nystrom, mne.fit_dipole)
     )
-    assert ours == theirs
+    assert ours == [*theirs, ("source_tissues", None, inspect.Parameter.KEYWORD_ONLY)]
 
 
 def test_exact_data_are_localised(solution):
