@@ -12,15 +12,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..integrals import operators
 from ..integrals.kernels import GRAD_DOUBLE, GRAD_SINGLE, SINGLE
 from ..integrals.transfer import Transfer
 from ..linalg.blocks import Blocks
+from ..patches.curved import Location
 from ..support.arrays import Array
 from ..support.workers import Workers
 from .base import Formulation, factor_system, free_potential
 from .conductor import Conductor, Probes
+from .images import Images
 
 
 class ADL(Formulation):
@@ -86,7 +89,14 @@ class ADL(Formulation):
         direct = free_potential(probes.points, ones / self.conductor.sigma[0])
         return self._charges(rows) + direct + self._scalp_mean(-ones)
 
-    def sharp_response(self, probes: Probes, i: int) -> tuple[int, Array]:
-        """Use eta = d/dn V_inc / (sigma_1 mean conductivity), as on a plane."""
-        factor = self.conductor.reflection(i) / self.conductor.sigma[0]
-        return GRAD_DOUBLE, np.full(len(probes.points), factor)
+    def sharp_response(
+        self, probes: Probes, feet: Sequence[Location], i: int
+    ) -> tuple[int, Images]:
+        """Use eta = d/dn V_inc / (sigma_1 mean conductivity) on the innermost."""
+        factor = self.conductor.reflection(i) / self.conductor.sigma[0] * (i == 0)
+        weights = sparse.diags_array(factor * self._served(probes), format="csr")
+        return GRAD_DOUBLE, Images(probes.points, 0 * weights, weights)
+
+    def _served(self, probes: Probes) -> Array:
+        """Tell which probes are read through eta."""
+        return np.ones(len(probes.points), bool)

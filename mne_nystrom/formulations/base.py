@@ -11,9 +11,11 @@ from ..integrals.operators import add_sparse
 from ..integrals.transfer import Direct, Transfer
 from ..linalg.blocks import Blocks
 from ..linalg.factored import Factored
+from ..patches.curved import Location
 from ..support.arrays import Array
 from ..support.workers import Workers
 from .conductor import Conductor, Probes
+from .images import Images
 
 
 class Formulation(ABC):
@@ -51,12 +53,20 @@ class Formulation(ABC):
         """Read the potential at points, through the integral equation."""
 
     @abstractmethod
-    def sharp_response(self, probes: Probes, i: int) -> tuple[int, Array]:
-        """Say how the probes would see a dipole through interface i, were it plane.
+    def sharp_response(
+        self, probes: Probes, feet: Sequence[Location], i: int
+    ) -> tuple[int, Images]:
+        """Say how the probes would see fine detail on interface i, were it plane.
 
-        Returns the kernel from the dipole to the unknown there, and for each probe
-        the multiple of its layer potential.
+        `feet` are theirs on every interface. Returns the kernel from a dipole to the
+        unknown there, and the images that see its layer potential.
         """
+
+    def through_layers(
+        self, total: Sequence[Array], direct: Sequence[Array]
+    ) -> Transfer:
+        """Read the double layers, through rows as in `Images` for each interface."""
+        raise NotImplementedError
 
     def at_electrodes(self, probes: Probes, workers: Workers) -> Transfer:
         """Read the potential at points that lie on the skin."""

@@ -17,7 +17,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..integrals import operators
 from ..integrals.basis import BLOCK, Basis
 from ..integrals.flat import FlatBasis, Lumps
 from ..integrals.flat_layer import near_double_layer
@@ -30,8 +29,7 @@ from ..linalg.strips import Strips, runs
 from ..meshes.mesh import join
 from ..support.arrays import Array
 from ..support.workers import SERIAL, Workers
-from .base import Formulation, free_potential
-from .conductor import Conductor, Probes
+from .conductor import Conductor
 from .dl import DL
 
 # Vertices within so many edges of each other interact by their integrals.
@@ -78,14 +76,12 @@ class _OnGrid:
         return near.beside(self.charges.gather(*targets, SERIAL))
 
 
-class Compressed(Formulation):
+class Compressed(DL):
     """DL on the folded interfaces, around a factored formulation of the others.
 
     Vectors on F are scaled by the root of each vertex's area, so that their length is
     that of the function.
     """
-
-    layer = DOUBLE
 
     @staticmethod
     def n_entries(sizes: Sequence[float], isolated: float) -> float:
@@ -98,6 +94,7 @@ class Compressed(Formulation):
         self.conductor, bases = conductor, conductor.bases
         self.folded, self.others = conductor.boundaries.by_kind()
         self.smooth = kind(conductor.without_folded(), workers)
+        self.alone = replace(conductor, sigma=self.smooth.alone.sigma)
         flat = [basis for basis in bases if isinstance(basis, FlatBasis)]
         mesh, counts = (
             join([basis.mesh for basis in flat]),
@@ -213,23 +210,14 @@ class Compressed(Formulation):
             {_Unknown(): np.hstack([rows[i] for i in self.folded])}
         )
 
-    def at_points(self, probes: Probes, workers: Workers) -> Transfer:
-        """Read the potential at points, which see the layer on F as they do V_inc."""
-        d = operators.double_layers_at(self.conductor.boundaries, *probes, workers)
-        share = self.smooth.direct_share(probes)
-        rows = np.hstack([d[i] for i in self.folded])
+    def through_layers(
+        self, total: Sequence[Array], direct: Sequence[Array]
+    ) -> Transfer:
+        """Read the double layers; that on F is seen as V_inc is."""
+        rows = np.hstack([direct[i] for i in self.folded])
         rows *= self.jumps.astype(np.float32)
-        rows *= share[:, None].astype(np.float32)
-        smooth = self.smooth.through_layers(probes, [d[i] for i in self.others])
-        return (
-            smooth + free_potential(probes.points, share) + Transfer({_Unknown(): rows})
-        )
-
-    def sharp_response(self, probes: Probes, i: int) -> tuple[int, Array]:
-        """Give that of a smooth interface; the folded ones are fine enough."""
-        if i in self.folded:
-            return GRAD_SINGLE, np.zeros(len(probes.points))
-        return self.smooth.sharp_response(probes, self.others.index(i))
+        smooth = ([part[i] for i in self.others] for part in (total, direct))
+        return self.smooth.through_layers(*smooth) + Transfer({_Unknown(): rows})
 
     def finish(self, transfer: Transfer, workers: Workers) -> Transfer:
         """Add the layer on F to every incident field, and solve for V on F."""

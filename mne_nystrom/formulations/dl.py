@@ -16,14 +16,22 @@ from ..integrals import operators
 from ..integrals.kernels import DOUBLE, GRAD_SINGLE
 from ..integrals.transfer import Transfer
 from ..linalg.blocks import Blocks
+from ..patches.curved import Location
 from ..support.arrays import Array
 from ..support.workers import Workers
 from .base import Formulation, factor_system, free_potential
 from .conductor import Conductor, Probes
+from .images import Images, find_images
 
 
 class DL(Formulation):
-    """The plain equation, which loses accuracy behind a poorly conducting skull."""
+    """The plain equation, which loses accuracy behind a poorly conducting skull.
+
+    Attributes
+    ----------
+    alone : Conductor
+        The part of the head in whose equation V_inc appears: here, all of it.
+    """
 
     layer = DOUBLE
 
@@ -33,7 +41,7 @@ class DL(Formulation):
         return sum(sizes) ** 2
 
     def __init__(self, conductor: Conductor, workers: Workers) -> None:
-        self.conductor = conductor
+        self.conductor = self.alone = conductor
         self._factor(operators.double_layer(conductor.boundaries, workers), workers)
 
     def _factor(self, d: Blocks, workers: Workers) -> None:
@@ -53,22 +61,26 @@ class DL(Formulation):
     def at_points(self, probes: Probes, workers: Workers) -> Transfer:
         """Read the potential at points, through the integral equation."""
         d = operators.double_layers_at(self.conductor.boundaries, *probes, workers)
-        transfer = self.through_layers(probes, d)
-        if (direct := self.direct_share(probes)).any():
-            transfer += free_potential(probes.points, direct)
-        return transfer
-
-    def direct_share(self, probes: Probes) -> Array:
-        """Return the multiple of V_inc in the potential at each probe."""
-        return 1 / self.conductor.sigma_at(probes)
-
-    def through_layers(self, probes: Probes, d: Sequence[Array]) -> Transfer:
-        """Read what the double layers `d` at the probes add to the potential."""
-        over = 1 / self.conductor.sigma_at(probes)[:, None]
-        pairs = zip(self.conductor.jumps, d, strict=True)
-        return self.on_surfaces(
-            [d_i * (j * over).astype(np.float32) for j, d_i in pairs]
+        total = 1 / self.conductor.sigma_at(probes)
+        direct = total * (self.alone.sigma_at(probes) > 0)  # or else it has cancelled
+        transfer = self.through_layers(
+            *(
+                [d_i * f[:, None].astype(np.float32) for d_i in d]
+                for f in (total, direct)
+            )
         )
+        return (
+            transfer + free_potential(probes.points, direct)
+            if direct.any()
+            else transfer
+        )
+
+    def through_layers(
+        self, total: Sequence[Array], direct: Sequence[Array]
+    ) -> Transfer:
+        """Read the double layers, through rows as in `Images` for each interface."""
+        pairs = zip(self.conductor.jumps, total, strict=True)
+        return self.on_surfaces([np.float32(jump) * rows for jump, rows in pairs])
 
     def at_electrodes(self, probes: Probes, workers: Workers) -> Transfer:
         """Read the potential on the skin, by interpolation if testing is nodal."""
@@ -80,7 +92,8 @@ class DL(Formulation):
         rows[i] += skin.values_at(foot).toarray()
         return self.on_surfaces(rows)
 
-    def sharp_response(self, probes: Probes, i: int) -> tuple[int, Array]:
-        """Use V = V_inc / mean conductivity, as on a plane."""
-        head = self.conductor
-        return GRAD_SINGLE, head.reflection(i) / head.sigma_at(probes)
+    def sharp_response(
+        self, probes: Probes, feet: Sequence[Location], i: int
+    ) -> tuple[int, Images]:
+        """Solve the same equations on planes."""
+        return GRAD_SINGLE, find_images(self.conductor, self.alone, probes, feet, i)

@@ -65,13 +65,11 @@ class IADL(ADL):
 
     def at_points(self, probes: Probes, workers: Workers) -> Transfer:
         """Read the potential through J in the outermost layer, and by ADL below."""
-        below = (probes.shares[-1] == 0).astype(np.float32)
+        below = self._served(probes).astype(np.float32)
         deep = super().at_points(probes, workers).mixed(sparse.diags_array(below))
         return deep + self.at_electrodes(probes, workers).mixed(
             sparse.diags_array(1 - below)
         )
 
-    def sharp_response(self, probes: Probes, i: int) -> tuple[int, Array]:
-        """Use ADL's response, for the probes that ADL serves."""
-        kind, factors = super().sharp_response(probes, i)
-        return kind, factors * (probes.shares[-1] == 0)
+    def _served(self, probes: Probes) -> Array:
+        return probes.shares[-1] == 0

@@ -32,7 +32,6 @@ from ..linalg.factored import STRIP, product
 from ..support.arrays import Array
 from ..support.workers import Workers
 from .base import factor_system, weigh_columns
-from .conductor import Probes
 from .dl import DL
 
 
@@ -97,27 +96,14 @@ class ISADL(DL):
         """Read the potential on the interfaces through `rows`, one array for each."""
         return self._read(rows, rows)
 
-    def direct_share(self, probes: Probes) -> Array:
-        """Return DL's share within the skull, and 0 where V_inc has cancelled."""
-        return (self.alone.sigma_at(probes) > 0) * super().direct_share(probes)
-
-    def through_layers(self, probes: Probes, d: Sequence[Array]) -> Transfer:
-        """Read what the double layers `d` at the probes add to the potential."""
-        within = self.direct_share(probes)[:, None] > 0
-        over = 1 / self.conductor.sigma_at(probes)[:, None]
-        of_v0, of_vc = [], []
-        for jump, rest, d_i in zip(
-            self.conductor.jumps, self.rest.jumps, d, strict=True
-        ):
-            of_vc.append(d_i * (jump * over).astype(np.float32))
-            of_v0.append(d_i * (np.where(within, jump, rest) * over).astype(np.float32))
-        return self._read(of_v0, of_vc)
-
-    def sharp_response(self, probes: Probes, i: int) -> tuple[int, Array]:
-        """Take V_0's share, which has cancelled, off DL's response beyond the seam."""
-        kind, factors = super().sharp_response(probes, i)
-        cancelled = self.alone.reflection(i) * (self.direct_share(probes) == 0)
-        return kind, factors - cancelled / self.conductor.sigma_at(probes)
+    def through_layers(
+        self, total: Sequence[Array], direct: Sequence[Array]
+    ) -> Transfer:
+        """Read the double layers, through rows as in `Images` for each interface."""
+        parts = self.conductor, self.rest, self.alone
+        whole, rest, alone = (np.array(part.jumps, np.float32) for part in parts)
+        of_v0 = [rest[i] * total[i] + alone[i] * direct[i] for i in range(len(whole))]
+        return self._read(of_v0, [j * d for j, d in zip(whole, total, strict=True)])
 
 
 def _times(rows: Sequence[Array], matrix: Blocks) -> list[Array]:

@@ -1,6 +1,6 @@
 """The functions that a surface's unknowns describe, and how equations are tested."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -106,8 +106,10 @@ class Basis:
 
     @property
     def rule(self) -> reference.Rule:
-        """The rule for a patch or a part of one: 16 points, or 28 at order 4."""
-        return reference.gauss_rule(8 if self.order < 4 else 11)
+        """The rule for a patch or a part of one: 16 points, or 28 from order 4."""
+        return reference.gauss_rule(
+            8 if self.order < 4 else max(11, 2 * self.order + 1)
+        )
 
     def sample(self, rule: reference.Rule) -> Samples:
         """Lay `rule` on every patch."""
@@ -140,7 +142,12 @@ class Basis:
 
     def divide_by_mass(self, rows: Array) -> Array:
         """Turn functionals of the unknowns into functionals of the tested values."""
-        return divider(self.mass)(rows.T.astype(float)).T
+        if self.numbers.size > self.size:
+            return divider(self.mass)(rows.T.astype(float)).T
+        _, _, weights, values = self.tests
+        inverses = np.linalg.inv(values * weights[:, None] @ values.T)
+        by_patch = rows.T.reshape(len(weights), len(values), len(rows))
+        return (inverses @ by_patch).reshape(self.size, len(rows)).T
 
     def values_at(self, at: Location, factors: Array | float = 1.0) -> sparse.csr_array:
         """Return the basis at points of the surface, times `factors`: (n, size)."""
@@ -160,10 +167,9 @@ class Basis:
         patch = np.repeat(np.arange(len(weights)), weights.shape[1])
         return self._rows(weights[..., None] * values.T, patch)
 
-    @cached_property
-    def from_patches(self) -> sparse.csr_array:
-        """The basis in terms of its broken twin: shape (n_broken, size)."""
-        nodes = reference.monomials(reference.node_rule(self.order).uv, self.order)
+    def in_terms_of(self, broken: "Basis") -> sparse.csr_array:
+        """Write the basis in a broken one of no lower order: (broken.size, size)."""
+        nodes = reference.monomials(reference.node_rule(broken.order).uv, self.order)
         patch = np.repeat(np.arange(len(self.patches)), len(nodes))
         return self._rows(np.tile(nodes @ self.shapes.T, (len(self.patches), 1)), patch)
 
@@ -179,6 +185,11 @@ class Basis:
             whole.values.astype(np.float32),
             np.ascontiguousarray(np.vstack([quarters.uv.T, quarters.weights])),
         )
+
+    @cached_property
+    def enriched(self) -> "Enriched":
+        """The same basis, with functions of one degree more."""
+        return Enriched(self.patches, self.order + 1, plain=self)
 
     def integrate(
         self,
@@ -218,3 +229,41 @@ class Basis:
             return self.integrate(kind, positions)
         rows = self.numbers.ravel()
         return kernels.sum_points(kind, self.tests.packed(), rows, positions)
+
+
+@dataclass(frozen=True, eq=False)
+class Enriched(Basis):
+    """The unknowns of a `plain` basis, then each patch's own of the next degree."""
+
+    plain: Basis = field(kw_only=True)
+
+    @cached_property
+    def shapes(self) -> Array:
+        """A patch's basis functions: shape (n_local, n_monomials)."""
+        uv = reference.lattice(self.order)
+        a = reference.barycentric(uv)
+        b, middle = np.roll(a, 1, axis=1), 27 * a.prod(axis=1, keepdims=True)
+        values = np.c_[
+            reference.monomials(uv, self.order - 1) @ self.plain.shapes.T,
+            16 * a * b * (a - b) ** (self.order - 2),
+            middle
+            * reference.monomials(3 * uv - 1, self.order - 3)[:, 2 - self.order :],
+        ]
+        return values.T @ reference.lagrange(uv, self.order)
+
+    @cached_property
+    def numbers(self) -> Array:
+        """The unknown of each basis function: shape (n_patches, n_local)."""
+        own = np.arange(len(self.patches) * (self.order + 1)) + self.plain.size
+        return np.hstack([self.plain.numbers, own.reshape(len(self.patches), -1)])
+
+    @property
+    def rule(self) -> reference.Rule:
+        """The plain basis's rule."""
+        return self.plain.rule
+
+    def beyond_plain(self, rows: Array) -> Array:
+        """Apply `divide_by_mass`, and take away what the plain basis holds of it."""
+        result, n = self.divide_by_mass(rows), self.plain.size
+        result[:, :n] -= self.plain.divide_by_mass(rows[:, :n])
+        return result.astype(np.float32)

@@ -25,6 +25,8 @@ from .kernels import DOUBLE, GRAD_SINGLE, SINGLE
 _OWN_DEPTH = {DOUBLE: 2, SINGLE: 8, GRAD_SINGLE: 14}
 # Gaps, over a patch's size, below which it takes a finer and a finest test rule.
 _THIN_GAPS = 0.1, 0.04
+# The first of those, where the patches across the gap are smaller.
+_OVER_FINER = 0.25
 # What another interface may miss of Gauss's identity before it is corrected too.
 _NEGLIGIBLE = 1e-4
 # How far patches may overlap where they meet, over their size.
@@ -64,9 +66,12 @@ def _jobs(boundaries: Boundaries, j: int, i: int) -> Iterator[_Job]:
     levels = np.zeros(len(basis.patches), int)
     if boundaries.face(j, i) and not basis.nodal:
         points = basis.patches.positions(node_rule(1).uv)
-        gaps = bases[i].patches.facets.closest(points.reshape(-1, 3)).distance
-        gaps = gaps.reshape(-1, 3).min(axis=1) / basis.patches.sizes
+        other, sizes = bases[i].patches, basis.patches.sizes
+        foot = other.facets.closest(points.reshape(-1, 3))
+        gaps = foot.distance.reshape(-1, 3).min(axis=1) / sizes
         levels = (gaps[:, None] < _THIN_GAPS).sum(axis=1)
+        seen = other.sizes[other.owners(foot.triangle)].reshape(-1, 3).mean(axis=1)
+        levels = np.maximum(levels, (gaps < _OVER_FINER) & (seen < sizes))
     for level in np.unique(levels):
         rule = (
             gauss_rule(11 + 3 * (basis.order // 4))
@@ -175,21 +180,26 @@ def at_points(
     points: Array,
     workers: Workers,
     directions: Array | None = None,
-    mixing: sparse.csr_array | None = None,
+    mixing: sparse.csr_array | Array | None = None,
     depth: int = DEPTH,
 ) -> list[Array]:
     """Return each surface's layer potential at `points` as rows over its unknowns.
 
-    A sparse `mixing`, shape (n_rows, n_points), sums the points' rows on the way.
+    A `mixing`, shape (n_rows, n_points), sums the points' rows on the way.
     """
     mixing = sparse.eye_array(len(points)) if mixing is None else mixing
-    columns = sparse.csc_array(mixing, dtype=np.float32)
+    columns = (
+        mixing
+        if isinstance(mixing, np.ndarray)
+        else sparse.csc_array(mixing, dtype=np.float32)
+    )
 
-    def one_block(block: Array) -> tuple[Array, list[Array]]:
+    def one_block(block: Array) -> tuple[Array | slice, list[Array]]:
         along = None if directions is None else directions[block]
-        part = columns[:, block]
-        used = np.unique(part.indices)
-        part, targets = part[used].toarray(), points[block]
+        part, targets, used = columns[:, block], points[block], slice(None)
+        if sparse.issparse(part):
+            used = np.unique(part.indices)
+            part = part[used].toarray()
         values = (s.integrate(kind, targets, along, depth)[:, 0] for s in bases)
         return used, [part @ one.T for one in values]
 

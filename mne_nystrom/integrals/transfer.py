@@ -8,7 +8,7 @@ import numpy as np
 
 from ..linalg.strips import Strips
 from ..support.arrays import Array
-from .basis import Basis
+from .basis import Basis, Enriched
 from .kernels import sum_points
 
 
@@ -103,6 +103,18 @@ class Transfer:
         return Transfer(terms)
 
 
+def _uses(transfers: Sequence[Transfer]) -> dict[Field, list[tuple[int, Any]]]:
+    """List each field's transfers and matrices; an enriched field serves the plain."""
+    uses: dict[Field, list[tuple[int, Any]]] = {}
+    for k, transfer in enumerate(transfers):
+        for field, matrix in transfer.terms.items():
+            uses.setdefault(field, []).append((k, matrix))
+    for field in list(uses):
+        if isinstance(field, Tested) and isinstance(field.basis, Enriched):
+            uses[field] += uses.pop(Tested(field.basis.plain, field.kind), [])
+    return uses
+
+
 def apply_transfers(transfers: Sequence[Transfer], dipoles: Dipoles) -> Array:
     """Return all sensors' values, one below the other: shape (n, 3, n_dipoles)."""
     n = len(dipoles.positions)
@@ -110,13 +122,13 @@ def apply_transfers(transfers: Sequence[Transfer], dipoles: Dipoles) -> Array:
         np.zeros((transfer.n_sensors, 3 * n), np.float32) for transfer in transfers
     ]
     # Fields can be large, so only one is held at a time.
-    for field in dict.fromkeys(f for transfer in transfers for f in transfer.terms):
+    for field, uses in _uses(transfers).items():
         values = field(dipoles)
-        for part, transfer in zip(parts, transfers, strict=True):
-            if (matrix := transfer.terms.get(field)) is None:
-                continue
+        for k, matrix in uses:
             if isinstance(values, Strips):
-                part += values.times(matrix.T).reshape(n, 3, -1).T.reshape(part.shape)
+                parts[k] += (
+                    values.times(matrix.T).reshape(n, 3, -1).T.reshape(-1, 3 * n)
+                )
             else:
-                part += matrix @ values.reshape(-1, 3 * n)
+                parts[k] += matrix @ values[: matrix.shape[1]].reshape(-1, 3 * n)
     return np.vstack(parts).reshape(-1, 3, n)

@@ -20,6 +20,9 @@ from .layout import EQUILATERAL
 _USUAL_COVER = 0.15
 # How far the cover may shrink or grow a patch.
 _GRADES = 0.8, 1.5
+# A dipole's field grows smooth away from the brain: distances over the brain's radius,
+# and how much larger patches are there.
+_AWAY = (0, 0.15), (1, 1.35)
 # The size scale is at most this many radii of curvature, but no less than this share
 # of the surface's radius: finer detail gets patches only if the fit proves poor.
 _BEND_RADII, _BEND_FLOOR = 4.0, 0.75
@@ -113,7 +116,11 @@ def size_scale(anatomy: Anatomy, index: int, even: Mesh) -> Array:
         sheet.radius, _RIM_SIZES[0] * anatomy.inner.radius * (radii < _BEND_RADII)
     )
     limit = np.maximum(radii / curvature, _BEND_FLOOR * radius)
-    return np.minimum(local_scales(anatomy, index, even.rr).size, limit)
+    sizes = np.minimum(local_scales(anatomy, index, even.rr).size, limit)
+    if sheet in anatomy.shells and sheet is not anatomy.inner:
+        depth = anatomy.inner.closest(even.rr).distance / anatomy.inner.radius
+        sizes *= np.interp(depth, *_AWAY)
+    return sizes
 
 
 def rim_scale(anatomy: Anatomy, rim: Rim) -> Array:

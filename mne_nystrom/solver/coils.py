@@ -1,5 +1,6 @@
 """MEG coils. Positions are in the surfaces' frame."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -52,19 +53,25 @@ def coil_transfer(system: SourceSystem, coils: Coils, workers: Workers) -> Trans
     rows = [-jump * part for jump, part in zip(head.jumps, seen, strict=True)]
     transfer = system.formulation.on_surfaces(rows) + direct
 
-    def view(bases: list[Basis], chosen: Array) -> list[Array]:
+    def view(factor: float, bases: list[Basis], chosen: Array) -> list[Array]:
         own = np.isin(owners, chosen)
+        mixing = factor * sums[chosen][:, own]
         return operators.at_points(
-            bases, CURL, points[own], workers, directions[own], sums[chosen][:, own]
+            bases, CURL, points[own], workers, directions[own], mixing
         )
 
     # On-scalp sensors come close enough to resolve more than the patches do.
     for i in system.facing:
         near = is_near(head.bases[i], points, 0.8)
         if near.any() and head.jumps[i]:
-            factors = np.full(sums.shape[0], -head.reflection(i))
+            seen_by = partial(view, -head.reflection(i))
             transfer += sharp_part(
-                head.bases[i], points[near], owners[near], view, GRAD_SINGLE, factors
+                head.bases[i],
+                points[near],
+                owners[near],
+                seen_by,
+                GRAD_SINGLE,
+                sums.shape[0],
             )
     return system.formulation.finish(transfer, workers).mixed(MU_0 * identity)
 

@@ -41,7 +41,7 @@ def is_near(basis: Basis, points: Array, reach: float) -> Array:
 
 
 def sharp_part(
-    coarse: Basis, points: Array, owners: Array, view: View, kind: int, factors: Array
+    coarse: Basis, points: Array, owners: Array, view: View, kind: int, n_sensors: int
 ) -> Transfer:
     """Return the correction for all sensors.
 
@@ -55,22 +55,22 @@ def sharp_part(
         Gives the sensors' rows.
     kind : int
         The kernel from a dipole to the unknown.
-    factors : array, shape (n_sensors,)
-        Each sensor's multiple of that.
+    n_sensors : int
+        How many rows the result has.
     """
     broken = replace(coarse, broken=True)
     sensors, first = np.unique(owners, return_index=True)
-    spread = sparse.diags_array(factors).tocsc()
-    rows = [np.zeros((len(factors), b.size), np.float32) for b in (broken, coarse)]
+    spread = sparse.eye_array(n_sensors, format="csc")
+    rows = [np.zeros((n_sensors, b.size), np.float32) for b in (broken, coarse)]
     transfer = Transfer.from_surfaces([broken, coarse], kind, rows)
     for group in (sensors[block] for block in compact_blocks(points[first], _GROUP)):
         parts, parents = _refined(coarse.patches, points[np.isin(owners, group)])
         fine = replace(broken, patches=parts)
         of_fine, of_broken = view([fine, broken], group)
-        of_coarse = of_broken @ coarse.from_patches
+        of_coarse = of_broken @ coarse.in_terms_of(broken)
         of_broken[:, broken.numbers[parents]] = 0
-        rows[0][group] = factors[group, None] * broken.divide_by_mass(of_broken)
-        rows[1][group] = -factors[group, None] * coarse.divide_by_mass(of_coarse)
+        rows[0][group] = broken.divide_by_mass(of_broken)
+        rows[1][group] = -coarse.divide_by_mass(of_coarse)
         near = spread[:, group] @ sparse.csr_array(fine.divide_by_mass(of_fine))
         transfer += Transfer.from_surfaces([fine], kind, [near.astype(np.float32)])
     return transfer

@@ -30,7 +30,7 @@ SENSORS = dict(eeg=CAP, mag=1.2 * CAP, ecog=0.84 * CAP)
 @pytest.fixture(scope="module")
 def head():
     rr, tris = ball(5120)
-    brain = rr * (0.072 + 0.0045 * ripple(rr, 16, 0).clip(-2, 2))[:, None]
+    brain = rr * (0.072 + 0.0045 * ripple(rr, 20, 0).clip(-2, 2))[:, None]
     outer = [(ball(1280)[0] * radius, ball(1280)[1]) for radius in RADII]
     return Head(make_head_model([(brain, tris), *outer], SIGMA))
 
