@@ -5,19 +5,20 @@ from mne.utils import logger, warn
 
 from ..anatomy.anatomy import Anatomy
 from ..meshes.mesh import Mesh
-from ..patches.head_fit import fit_head
+from ..patches.head_fit import HeadFit, fit_head
 from ..patches.surface_fit import SurfaceFit
+from ..solver.cost import check_memory, expected_seconds, memory_need
 from ..solver.lead_field import LeadField
-from ..solver.memory import check_memory
 from ..solver.settings import SolverSettings
 from ..solver.system import SolvedHead, factor_head
 from ..support.arrays import Array, norm
+from ..support.memory import format_bytes
 from ..support.wording import option
 from ..support.workers import Workers
 from .sphere_field import SphereField
 
 # This roughness leaves a median error of about 3e-3.
-_POOR_FIT = 0.011
+_POOR_FIT = 0.012
 
 
 def fit_and_factor(
@@ -37,7 +38,20 @@ def fit_and_factor(
             f"    {flat.name}: {len(flat):,} flat triangles, which keep "
             f"{areas[0]:,.0f} of its {areas[1]:,.0f} cm²"
         )
+    _report_cost(anatomy, fits, settings)
     return factor_head(anatomy, fits.patches, settings, workers)
+
+
+def _report_cost(anatomy: Anatomy, fits: HeadFit, settings: SolverSettings) -> None:
+    counts = {k: len(fit.patches) for k, fit in fits.smooth.items()}
+    within = anatomy.within_shell(settings.skull)
+    inner = [n for k, n in counts.items() if within & {*anatomy.interfaces[k].sides}]
+    vertices = sum(len(flat) // 2 for flat in fits.folded.values())
+    sizes = settings, [*counts.values()], sum(inner) / sum(counts.values()), vertices
+    logger.info(
+        f"Expected cost: about {expected_seconds(*sizes):.0f} s on two cores, and "
+        f"{format_bytes(memory_need(*sizes))} of memory"
+    )
 
 
 def warn_if_shallow(
@@ -65,7 +79,7 @@ def report_smoothing(given: Mesh, cleaned: Mesh) -> None:
 
 
 def _report_fit(fit: SurfaceFit) -> None:
-    name, rms = fit.patches.name, 1e3 * fit.mean(fit.misfit)
+    name, rms = fit.patches.name, 1e3 * np.sqrt(fit.mean(fit.misfit**2))
     logger.info(
         f"    {name}: {len(fit.patches)} patches, {rms:.2g} mm RMS from the input "
         f"({1e3 * fit.misfit.max():.2g} mm on the worst patch)"

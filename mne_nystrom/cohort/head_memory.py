@@ -8,7 +8,7 @@ import mne
 
 from ..meshes.wrinkles import is_folded
 from ..patches.layout import EQUILATERAL
-from ..solver.memory import memory_need
+from ..solver.cost import memory_need
 from ..solver.settings import SolverSettings, make_settings
 from .head_file import peek_at_head
 from .keywords import LibraryKeywords

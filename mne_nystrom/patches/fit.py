@@ -134,7 +134,12 @@ def fit_patches(layout: Mesh, domain: Domain, degree: int) -> tuple[Patches, Arr
     before, after = layout.sum_at_vertices(np.transpose(left)[:, None]).T
     kept = np.clip(1 - after / np.maximum(before, np.finfo(float).tiny), 0, 1)
     kept[domain.ranks(layout) > 0] = 1
-    patches = _blend(cubic.positions(reference.lattice(degree)), full, kept)
+    patches = _unfolded(
+        cubic.positions(reference.lattice(degree)),
+        full,
+        kept,
+        domain.ranks(layout) == 0,
+    )
     detail = norm(patches.positions(rule.uv) - cubic.positions(rule.uv))
     return patches, np.sqrt(2 * detail**2 @ rule.weights)
 
@@ -165,10 +170,19 @@ def adrift(patches: Patches, domain: Domain) -> Array:
     return gaps.max(axis=1) > 0.02 * patches.sizes
 
 
+def _unfolded(plain: Array, curved: Patches, kept: Array, free: Array) -> Patches:
+    """Apply `_blend`, and keep less at the `free` corners of patches that fold."""
+    while True:
+        result = _blend(plain, curved, kept)
+        corners = curved.tris[folded(result)].ravel()
+        if not kept[corners := corners[free[corners]]].any():
+            return result
+        kept[corners] = np.maximum(kept[corners] - 0.25, 0)
+
+
 def unfold(patches: Patches, layout: Mesh) -> Patches:
     """Draw folded patches towards their flat triangles until none is folded."""
-    result, kept = patches, np.ones(len(layout.rr))
-    while (corners := layout.tris[folded(result)]).size and kept[corners].any():
-        kept[corners] = np.maximum(kept[corners] - 0.25, 0)
-        result = _blend(flat_nodes(layout, patches.degree), patches, kept)
-    return result
+    if not folded(patches).any():
+        return patches
+    kept = np.ones(len(layout.rr))
+    return _unfolded(flat_nodes(layout, patches.degree), patches, kept, kept > 0)

@@ -19,10 +19,10 @@ from .layout import EQUILATERAL
 # An adult's skull and scalp together, over the brain's radius.
 _USUAL_COVER = 0.15
 # How far the cover may shrink or grow a patch.
-_GRADES = 0.8, 1.5
-# A dipole's field grows smooth away from the brain: distances over the brain's radius,
-# and how much larger patches are there.
-_AWAY = (0, 0.15), (1, 1.35)
+_GRADES = 0.88, 1.5
+# Fields grow smooth across a layer: the gaps beside an outer shell, over the brain's
+# radius, and how much larger its patches are for them.
+_AWAY = (0, 0.1), (1, 1.34)
 # The size scale is at most this many radii of curvature, but no less than this share
 # of the surface's radius: finer detail gets patches only if the fit proves poor.
 _BEND_RADII, _BEND_FLOOR = 4.0, 0.75
@@ -116,10 +116,10 @@ def size_scale(anatomy: Anatomy, index: int, even: Mesh) -> Array:
         sheet.radius, _RIM_SIZES[0] * anatomy.inner.radius * (radii < _BEND_RADII)
     )
     limit = np.maximum(radii / curvature, _BEND_FLOOR * radius)
-    sizes = np.minimum(local_scales(anatomy, index, even.rr).size, limit)
+    scales = local_scales(anatomy, index, even.rr)
+    sizes = np.minimum(scales.size, limit)
     if sheet in anatomy.shells and sheet is not anatomy.inner:
-        depth = anatomy.inner.closest(even.rr).distance / anatomy.inner.radius
-        sizes *= np.interp(depth, *_AWAY)
+        sizes *= np.interp(scales.gap / anatomy.inner.radius, *_AWAY)
     return sizes
 
 

@@ -14,8 +14,10 @@ from .domain import Domain
 from .sizing import PatchGoals, Scales, local_scales
 
 _FIT_ROUNDS = 2
-# The roughness that leaves a median error of 2e-3.
-_ROUGH = 0.009
+# The roughness that leaves a median error of 2e-3, over the tolerance of the fit.
+_ROUGH = 3.3
+# A fit is left alone below these excesses: on average, and on any one patch.
+_FAIR, _GLARING = 1.5, 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +63,13 @@ class SurfaceFit:
     def roughness(self) -> Array:
         """What the patches miss and the unknown cannot follow, over the tissue's depth.
 
-        The median error of a lead field is about 25 times its mean square.
+        The median error of a lead field is about 20 times the square of its `mean`.
         """
         return np.hypot(self.misfit, 0.75 * self._curved[1]) / self.scales.tolerance
 
     def mean(self, values: Array) -> float:
-        """Return the RMS of a value on each patch, weighted by area."""
-        areas = norm(self.layout.area_vectors)
-        return float(np.sqrt(np.average(values**2, weights=areas)))
+        """Return the mean of a value on each patch, weighted by area."""
+        return float(np.average(values, weights=norm(self.layout.area_vectors)))
 
     def refined(self, shrink: Array) -> "SurfaceFit":
         """Start again from the input, with each patch's size times its `shrink`.
@@ -87,20 +88,22 @@ class SurfaceFit:
         result, budget = self, goals.growth * len(self.patches)
         for _ in range(_FIT_ROUNDS):
             excess = result.misfit / (goals.tolerance * result.scales.tolerance)
-            result = result._below(excess, budget)
+            result = result._below(excess, _FAIR, budget)
         for _ in range(_FIT_ROUNDS):
-            result = result._below(result.roughness / _ROUGH, goals.growth * budget)
+            excess = result.roughness / (_ROUGH * goals.tolerance)
+            result = result._below(excess, 1, goals.growth * budget)
         return result
 
-    def _below(self, excess: Array, budget: float) -> "SurfaceFit":
+    def _below(self, excess: Array, fair: float, budget: float) -> "SurfaceFit":
         """Bring each patch's `excess` below 1, as far as a `budget` of patches allows.
 
-        A fit whose excess is below 1 on average, and nowhere glaring, is left alone.
+        If it is `fair` on average, only the glaring patches are refined.
         """
-        if self.mean(excess) < 1 and excess.max() < 6 or len(excess) > 0.9 * budget:
+        poor = self.mean(excess) > fair
+        if not poor and excess.max() < _GLARING or len(excess) > 0.9 * budget:
             return self
         # The excess falls about as the square of the size.
-        for allowed in 0.7 * 1.2 ** np.arange(60):
+        for allowed in (0.7 if poor else _GLARING / 2.5) * 1.2 ** np.arange(60):
             shrink = np.clip(np.sqrt(allowed / (excess + 1e-9)), 0.4, 1)
             if np.sum(shrink**-2) < budget:
                 break

@@ -22,6 +22,7 @@ from ..integrals.transfer import Transfer
 from ..patches.fit import divider
 from ..support.arrays import Array
 from ..support.workers import Workers
+from .dipoles import CLEARANCE
 from .sharp import sharp_part
 
 # Within these shares of a patch's size, a probe has detail, and a sharp part.
@@ -67,7 +68,11 @@ def with_detail(
             continue
         # The probes that listen to each other interface.
         listeners = {
-            i: near & ((j in exposed) | (feet[i].distance > feet[j].distance))
+            i: near
+            & (
+                (j in exposed)
+                | (feet[i].distance > feet[j].distance) & (reach > CLEARANCE)
+            )
             for i in smooth
             if i != j and (j in exposed or head.boundaries.face(j, i))
         }

@@ -15,7 +15,7 @@ from ..integrals.flat import FlatBasis
 from ..patches.curved import Patches
 from ..support.wording import option
 from ..support.workers import Workers
-from .memory import check_memory
+from .cost import check_memory
 from .settings import SolverSettings
 
 

@@ -8,7 +8,7 @@ from mne.io.constants import FIFF
 from mne_nystrom import make_forward_nystrom, make_nystrom_solution
 from mne_nystrom.adapter import fitting, forward
 from mne_nystrom.analytic import make_sphere_surfaces, sphere_points
-from mne_nystrom.solver import memory
+from mne_nystrom.solver import cost
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -246,6 +246,6 @@ def test_gain_too_large(job, monkeypatch):
 
 
 def test_system_too_large(job, monkeypatch):
-    monkeypatch.setattr(memory, "free_memory", lambda: 150e6)
+    monkeypatch.setattr(cost, "free_memory", lambda: 150e6)
     with pytest.raises(MemoryError, match="need .* is free.*n_patches=.* fits"):
         make_nystrom_solution(job["bem"], n_patches=320)

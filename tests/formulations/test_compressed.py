@@ -20,7 +20,7 @@ from mne_nystrom.anatomy import anatomy
 from mne_nystrom.formulations.compressed import Compressed
 from mne_nystrom.integrals.basis import Basis
 from mne_nystrom.linalg import gmres
-from mne_nystrom.solver import memory, system
+from mne_nystrom.solver import cost, system
 
 SIGMA, CAP = (0.3, 1.79, 0.006, 0.3), analytic.sphere_points(32, RADII[-1])
 SOURCES = shells(0.06, [5, 20], 15)
@@ -122,7 +122,7 @@ def test_a_solve_that_stalls_is_an_error(solution, monkeypatch):
 
 def test_the_memory_check_counts_the_folded_brain(head, solution, monkeypatch):
     smooth = [len(basis.patches) for basis in solution._solved.conductor.bases[1:]]
-    room = 1.1 * memory.memory_need(solution._solved.settings, smooth, 0.4)
-    monkeypatch.setattr(memory, "free_memory", lambda: room)
+    room = 1.1 * cost.memory_need(solution._solved.settings, smooth, 0.4)
+    monkeypatch.setattr(cost, "free_memory", lambda: room)
     with pytest.raises(MemoryError, match="is free"):
         make_nystrom_solution(head, n_patches=60)

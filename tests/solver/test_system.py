@@ -6,14 +6,14 @@ from lead_fields import RADII, SIGMA
 
 from mne_nystrom import analytic, make_nystrom_solution
 from mne_nystrom.adapter.solution import fitted_patches
-from mne_nystrom.solver import memory, settings, system
+from mne_nystrom.solver import cost, settings, system
 from mne_nystrom.support.workers import SERIAL
 
 BEM = analytic.make_sphere_surfaces(RADII, SIGMA, n_triangles=1280)
 
 
 def test_the_setting_that_a_memory_error_names_fits(monkeypatch):
-    monkeypatch.setattr(memory, "free_memory", lambda: 160 * 2**20)
+    monkeypatch.setattr(cost, "free_memory", lambda: 160 * 2**20)
     with pytest.raises(
         MemoryError, match=r"need \d+ MiB, and 160 MiB is free"
     ) as error:
@@ -30,7 +30,7 @@ def test_the_estimate_covers_the_peak(formulation):
     held = system.factor_head(small._anatomy, patches, chosen, SERIAL).nbytes
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    need = memory.memory_need(chosen, [80] * 3) - memory._WORKSPACE
+    need = cost.memory_need(chosen, [80] * 3) - cost._WORKSPACE
     assert held <= need
     # The estimate has room of its own for the quadrature's blocks, here some 2 MiB.
     assert 0.95 * need < peak < need + 3 * 2**20

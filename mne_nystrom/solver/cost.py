@@ -1,4 +1,4 @@
-"""Whether a system fits in memory."""
+"""What a system costs, and whether it fits in memory."""
 
 from collections.abc import Sequence
 
@@ -11,6 +11,9 @@ from .settings import MIN_PATCHES, SolverSettings
 
 # Room for the workers' blocks and the sensors' rows.
 _WORKSPACE = 2**27
+# Seconds on the benchmark's two cores: for an unknown, for the square and the cube of
+# their number, and for a folded interface's vertex.
+_UNKNOWN, _SQUARE, _CUBE, _VERTEX = 2e-4, 3e-8, 5e-12, 7e-4
 
 
 def memory_need(
@@ -31,6 +34,15 @@ def memory_need(
     # A large block is held twice while it is cut into tiles.
     spare = max(sizes) ** 2 if max(sizes) > MAX_TILE else 0
     return 4 * (entries + spare + Compressed.n_entries([vertices], 0)) + _WORKSPACE
+
+
+def expected_seconds(
+    settings: SolverSettings, counts: Sequence[int], isolated: float, vertices: int
+) -> float:
+    """Guess the time of a Forward of the usual size, given as for `memory_need`."""
+    n = sum(counts) * unknowns_per_patch(settings.order, settings.nodal)
+    factoring = _CUBE * n**3 * (1 + isolated**3)
+    return 1 + _UNKNOWN * n + _SQUARE * n**2 + factoring + _VERTEX * vertices
 
 
 def check_memory(
