@@ -14,7 +14,7 @@ from ..linalg.blocks import Blocks
 from ..patches.reference import gauss_rule, node_rule
 from ..support.arrays import Array, unit
 from ..support.jit import kernel
-from ..support.workers import Workers, compact_blocks
+from ..support.workers import SERIAL_BLAS, Workers, compact_blocks
 from .basis import BLOCK, DEPTH, Basis, Samples
 from .boundaries import Boundaries
 from .kernels import DOUBLE, GRAD_SINGLE, SINGLE
@@ -174,6 +174,7 @@ def single_layer(boundaries: Boundaries, workers: Workers) -> Blocks:
     return _assemble(boundaries, SINGLE, workers)
 
 
+@SERIAL_BLAS
 def at_points(
     bases: Sequence[Basis],
     kind: int,

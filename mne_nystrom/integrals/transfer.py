@@ -117,18 +117,16 @@ def _uses(transfers: Sequence[Transfer]) -> dict[Field, list[tuple[int, Any]]]:
 
 def apply_transfers(transfers: Sequence[Transfer], dipoles: Dipoles) -> Array:
     """Return all sensors' values, one below the other: shape (n, 3, n_dipoles)."""
-    n = len(dipoles.positions)
-    parts = [
-        np.zeros((transfer.n_sensors, 3 * n), np.float32) for transfer in transfers
-    ]
+    n, counts = len(dipoles.positions), [t.n_sensors for t in transfers]
+    out = np.zeros((sum(counts), 3 * n), np.float32)
+    parts = np.split(out, np.cumsum(counts)[:-1])
     # Fields can be large, so only one is held at a time.
     for field, uses in _uses(transfers).items():
         values = field(dipoles)
         for k, matrix in uses:
             if isinstance(values, Strips):
-                parts[k] += (
-                    values.times(matrix.T).reshape(n, 3, -1).T.reshape(-1, 3 * n)
-                )
+                by_dipole = values.times(matrix.T).reshape(n, 3, -1)
+                parts[k] += by_dipole.T.reshape(-1, 3 * n)
             else:
                 parts[k] += matrix @ values[: matrix.shape[1]].reshape(-1, 3 * n)
-    return np.vstack(parts).reshape(-1, 3, n)
+    return out.reshape(-1, 3, n)

@@ -176,13 +176,17 @@ def flip(mesh: Mesh) -> Mesh:
     angles = np.arccos(np.clip(dot(unit(rr[a] - rr[c]), unit(rr[b] - rr[c])), -1, 1))
     excess = angles[one] + angles[other] - np.pi
     wanted = np.argsort(-excess)[: np.count_nonzero(excess > 1e-3)]
+    if not wanted.size:
+        return mesh
     one, other = one[wanted], other[wanted]
     p, q, r, s = a[one], b[one], c[one], c[other]
     left = unit(cross(rr[s] - rr[p], rr[r] - rr[p]))
     right = unit(cross(rr[r] - rr[q], rr[s] - rr[q]))
     old = unit(mesh.area_vectors)
     bend = np.minimum(dot(old[one // 3], old[other // 3]), 0.7)
-    safe = (dot(left, right) >= bend) & ~np.isin(r * n + s, np.r_[a * n + b, b * n + a])
+    keys = np.sort(np.r_[a * n + b, b * n + a])
+    known = keys.take(np.searchsorted(keys, r * n + s), mode="clip") == r * n + s
+    safe = (dot(left, right) >= bend) & ~known
     touched = np.zeros(n, bool)
     for e in np.flatnonzero(safe):
         quad = [p[e], q[e], r[e], s[e]]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from ..meshes.mesh import Mesh
 from ..meshes.smooth import SmoothSurface
@@ -50,6 +50,37 @@ def _on_rim(tris: Array, degree: int) -> Array:
     return (Sides(tris).sharing.reshape(-1, 3) == 1) @ on_side.T
 
 
+def _at_nodes(numbers: Array, values: Array) -> Array:
+    """Add up the patches' vectors, shape (n_patches, n_lattice, 3), at their nodes."""
+    places = (3 * numbers[..., None] + np.arange(3)).ravel()
+    return np.bincount(places, values.ravel()).reshape(-1, 3)
+
+
+def _mass_step(
+    numbers: Array, areas: Array, mass: Array, sums: Array, nodes: Array, free: Array
+) -> Array:
+    """Return the step of the `free` nodes after which they have these tested `sums`.
+
+    Each patch's own answer, averaged at the shared nodes, is nearly right already, so
+    conjugate gradients are far quicker than factoring.
+    """
+    inverse, mask = np.linalg.inv(mass), free[:, None]
+    over = mask / np.bincount(numbers.ravel(), areas.repeat(len(mass)))[:, None]
+
+    def times(matrix: Array, x: Array) -> Array:
+        return _at_nodes(numbers, areas * (matrix @ x.take(numbers, axis=0)))
+
+    def operator(matrix: Array, scale: Array) -> LinearOperator:
+        def product(x: Array) -> Array:
+            return (scale * times(matrix, scale * x.reshape(-1, 3))).ravel()
+
+        return LinearOperator((sums.size, sums.size), product, dtype=float)
+
+    right = (mask * (sums - times(mass, nodes))).ravel()
+    step = cg(operator(mass, mask), right, rtol=1e-4, M=operator(inverse, over))[0]
+    return step.reshape(-1, 3)
+
+
 def _least_squares(
     like: Patches, domain: Domain, degree: int, rule: reference.Rule, points: Array
 ) -> Patches:
@@ -62,17 +93,14 @@ def _least_squares(
     values = basis @ reference.monomials(rule.uv, degree).T
     areas = like.sizes[:, None, None] ** 2
     tests = values * rule.weights
-    moments = (areas * (tests @ points)).reshape(-1, 3)
-    sums = np.transpose([np.bincount(numbers.ravel(), m) for m in moments.T])
-    mass = assemble(numbers, areas * (tests @ values.T))
-    if domain.rim is None:
-        nodes = divider(mass)(sums)
-    else:
-        held, nodes = _on_rim(like.tris, degree), np.zeros(sums.shape)
-        along = like.positions(reference.lattice(degree))[held]
-        nodes[numbers[held]] = domain.rim.project(along)
-        free = np.setdiff1d(numbers, numbers[held])
-        nodes[free] = divider(mass[free][:, free])((sums - mass @ nodes)[free])
+    sums = _at_nodes(numbers, areas * (tests @ points))
+    nodes, free = np.zeros(sums.shape), np.ones(len(sums), bool)
+    nodes[numbers] = start = like.positions(reference.lattice(degree))
+    if domain.rim is not None:
+        held = _on_rim(like.tris, degree)
+        nodes[numbers[held]] = domain.rim.project(start[held])
+        free[numbers[held]] = False
+    nodes += _mass_step(numbers, areas, tests @ values.T, sums, nodes, free)
     return Patches.through(like.tris, nodes[numbers], degree, like.name)
 
 

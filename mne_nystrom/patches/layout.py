@@ -16,7 +16,7 @@ from .domain import Domain
 EQUILATERAL = np.sqrt(3) / 4
 # Sizes grow by at most this much over a unit of distance.
 _GRADING = 0.5
-_RELAXATIONS = 20
+_RELAXATIONS = 16
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from ..integrals.kernels import DOUBLE
 from ..integrals.transfer import Transfer
 from ..patches.fit import divider
 from ..support.arrays import Array
-from ..support.workers import Workers
+from ..support.workers import SERIAL_BLAS, Workers
 from .dipoles import CLEARANCE
 from .sharp import sharp_part
 
@@ -29,6 +29,7 @@ from .sharp import sharp_part
 _NEAR, _CLOSE = 1.0, 0.5
 
 
+@SERIAL_BLAS
 def with_detail(
     transfer: Transfer,
     formulation: Formulation,

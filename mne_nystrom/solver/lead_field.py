@@ -7,13 +7,15 @@ from typing import Protocol
 
 import numpy as np
 
-from ..integrals.basis import BLOCK
 from ..integrals.boundaries import Boundaries
 from ..integrals.transfer import Dipoles, Transfer, apply_transfers
 from ..support.arrays import Array
 from ..support.workers import Workers, compact_blocks
 from .dipoles import place_dipoles
 from .system import SolvedHead, SourceSystem
+
+# So many dipoles go together; more would not stay in the processor's cache.
+_BLOCK = 128
 
 
 class Sensors(Protocol):
@@ -66,7 +68,7 @@ class LeadField:
         gain = np.empty((len(positions), 3, n_sensors))
         for served, transfers in self.transfers.items():
             own = np.flatnonzero(np.isin(tissues, list(served)))
-            blocks = [own[b] for b in compact_blocks(positions[own], BLOCK)]
+            blocks = [own[b] for b in compact_blocks(positions[own], _BLOCK)]
             items = [Dipoles(dipoles.positions[b], dipoles.shifts[b]) for b in blocks]
             job = partial(_one_block, transfers, axes)
             results = workers.map(job, items, "Sources", shared=False)

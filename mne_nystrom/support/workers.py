@@ -1,7 +1,9 @@
 """The one way in which this package goes parallel."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ContextDecorator, ExitStack
 from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
+from joblib.parallel import ThreadingBackend, get_active_backend
 from scipy.spatial import KDTree
 from threadpoolctl import ThreadpoolController
 
@@ -22,7 +25,7 @@ Result = TypeVar("Result")
 Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
 
 
-class _SerialBlas:
+class _SerialBlas(ContextDecorator):
     """Holds BLAS to one thread from the first entry to the last exit, in any thread."""
 
     def __init__(self) -> None:
@@ -45,7 +48,8 @@ class _SerialBlas:
                 self._limit.close()
 
 
-_SERIAL_BLAS = _SerialBlas()
+#: For many small products, after each of which BLAS's threads would spin.
+SERIAL_BLAS = _SerialBlas()
 
 
 class _InContext:
@@ -88,21 +92,43 @@ class Workers:
         if len(items) == 1:
             yield function(items[0])
             return
-        options = dict(
-            n_jobs=self.n_jobs,
-            prefer="threads",
-            # Handing over a task wakes several threads, which can cost a millisecond.
-            batch_size=min(1 + len(items) // 40, 6),
-            require="sharedmem" if shared else None,
-        )
-        try:
-            parallel = Parallel(return_as="generator", **options)
-        except ValueError:  # this backend cannot stream its results
-            parallel = Parallel(**options)
         task = _InContext(function)
-        with _SERIAL_BLAS:
-            results = parallel(delayed(task)(item) for item in items)
+        backend, usual = get_active_backend("threads", "sharedmem" if shared else None)
+        n_jobs = backend.effective_n_jobs(usual if self.n_jobs is None else self.n_jobs)
+        with SERIAL_BLAS:
+            results: Iterable[Result]
+            if n_jobs == 1:
+                results = map(task, items)
+            elif isinstance(backend, ThreadingBackend):
+                results = _in_threads(task, items, n_jobs)
+            else:
+                results = _elsewhere(task, items, n_jobs)
             yield from self.track(results, len(items), stage)
+
+
+def _in_threads(task: _InContext, items: Iterable[Any], n_jobs: int) -> Iterator[Any]:
+    """Do without joblib's threads, which are polled only every 10 ms."""
+    pool = ThreadPoolExecutor(n_jobs)
+    pending: deque[Future[Any]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(task, item))
+            if len(pending) > 2 * n_jobs:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _elsewhere(task: _InContext, items: Sequence[Any], n_jobs: int) -> Iterable[Any]:
+    """Use the processes or the cluster that joblib was told of."""
+    options = dict(n_jobs=n_jobs, prefer="threads", batch_size=1 + len(items) // 40)
+    try:
+        parallel = Parallel(return_as="generator", **options)
+    except ValueError:  # this backend cannot stream its results
+        parallel = Parallel(**options)
+    return parallel(delayed(task)(item) for item in items)
 
 
 SERIAL = Workers(1)
