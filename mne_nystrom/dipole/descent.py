@@ -31,9 +31,10 @@ class Optima(NamedTuple):
     converged: Array
 
 
-def _residuals(
+def residuals(
     model: Model, positions: Array, data: Array, all_three: Array | None = None
 ) -> tuple[Array, Array, Array]:
+    """Return what the best moments leave, their weakest share, and which are sound."""
     gain, sound = model.whitened(positions)
     moments, ratio = best_moments(gain, data, all_three)
     return data - field(gain, moments), ratio, sound
@@ -43,7 +44,7 @@ def _expand(
     model: Model, positions: Array, data: Array, left: Array, ratio: Array, h: float
 ) -> tuple[Array, Array, Array]:
     """Return the cost's gradient, a positive Hessian, and the gradient of `ratio`."""
-    around, ratios, _ = _residuals(
+    around, ratios, _ = residuals(
         model,
         positions[:, None] + h * _STENCIL,
         data[:, None],
@@ -68,7 +69,7 @@ def descend(
     n, h = len(starts), _DIFFERENCE * region.radius
     tol = max(tol, 1e-7 * region.radius)
     positions = starts.copy()
-    left, ratio, _ = _residuals(model, positions, data)
+    left, ratio, _ = residuals(model, positions, data)
     gradient, hessian, slope = np.zeros((n, 3)), np.zeros((n, 3, 3)), np.zeros((n, 3))
     damping, reach = np.full(n, 1e-3), np.zeros(n)
     at_cliff = np.zeros(n, bool)
@@ -97,7 +98,7 @@ def descend(
         factor, stale = np.full(n, 10.0), tried
         if tried.size:
             ends = positions[tried] + steps[worthwhile]
-            new_left, new_ratio, sound = _residuals(model, ends, data[tried])
+            new_left, new_ratio, sound = residuals(model, ends, data[tried])
             change = dot(new_left - left[tried], new_left + left[tried]) / 2
             good = sound & (change < 0)
             fell = ~good & (ratio[tried] > WEAKEST) & (new_ratio <= WEAKEST)

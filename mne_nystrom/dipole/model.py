@@ -71,9 +71,14 @@ class Model:
         gain, sound = self.field.gain(points, tissues, self.head_to_mri[:3, :3], SERIAL)
         return gain.T.take(self.rows, axis=1).reshape(len(positions), 3, -1), sound
 
+    @property
+    def folded(self) -> bool:
+        """Whether the head has a folded brain."""
+        return bool(self.anatomy.folded)
+
     def within_folds(self, positions: Array) -> Array:
         """Return where `gain` puts dipoles; those in the CSF go into the brain."""
-        if not (self.anatomy.folded and isinstance(self.field, LeadField)):
+        if not (self.folded and isinstance(self.field, LeadField)):
             return positions
         points = apply_trans(self.head_to_mri, positions)
         tissues = self.anatomy.closest_tissue(points, self.tissues)

@@ -7,9 +7,9 @@ import numpy as np
 from mne.utils import warn
 from scipy.spatial import KDTree
 
-from ..support.arrays import Array, unit
+from ..support.arrays import Array, norm, unit
 from ..support.workers import Workers
-from .descent import Optima, descend
+from .descent import Optima, descend, residuals
 from .model import Model
 from .moments import decompose
 from .region import Region
@@ -21,6 +21,11 @@ BATCH = 64
 _STARTS = 4
 _RIVAL = 0.8
 _NEIGHBOURS = 10
+# Every sulcus can stop a descent. So in a folded brain, grids of these steps, in radii,
+# are scanned around each optimum.
+_RESCANS = 0.04, 0.025
+_CUBE = np.indices((5, 5, 5)).reshape(3, -1).T - 2
+_BALL = _CUBE[(norm(_CUBE) > 0) & (norm(_CUBE) < 2.5)]
 
 
 @dataclass(frozen=True)
@@ -61,10 +66,33 @@ def _fit_batch(
     model: Model, region: Region, scan: Scan, tol: float, data: Array
 ) -> Optima:
     starts, rows = scan.peaks(data)
-    optima = descend(model, region, starts, data[rows], tol)
+    optima = _best(descend(model, region, starts, data[rows], tol), rows)
+    for step in _RESCANS if model.folded else ():
+        starts, rows = _around(model, region, optima.positions, step, data)
+        found = descend(model, region, starts, data[rows], tol)
+        both = Optima(*map(np.concatenate, zip(optima, found, strict=True)))
+        optima = _best(both, np.r_[np.arange(len(data)), rows])
+    return optima
+
+
+def _best(optima: Optima, rows: Array) -> Optima:
+    """Keep the best optimum of each row."""
     order = np.lexsort((optima.misfit, rows))
-    best = order[np.searchsorted(rows, np.arange(len(data)))]
+    best = order[np.unique(rows[order], return_index=True)[1]]
     return Optima(*(values[best] for values in optima))
+
+
+def _around(
+    model: Model, region: Region, positions: Array, step: float, data: Array
+) -> tuple[Array, Array]:
+    """Return the best points of a small grid around each position, and their rows."""
+    points = positions[:, None] + step * region.radius * _BALL
+    allowed = region.room(points.reshape(-1, 3))[0].reshape(len(points), -1) >= 0
+    points = np.where(allowed[..., None], points, positions[:, None])
+    left, _, sound = residuals(model, points, data[:, None])
+    ranks = np.argsort(np.where(sound & allowed, norm(left), np.inf))[:, : _STARTS - 1]
+    rows = np.arange(len(data)).repeat(ranks.shape[1])
+    return points[rows, ranks.ravel()], rows
 
 
 def find_positions(

@@ -24,7 +24,7 @@ _MEND_ROUNDS = 8
 # Mending gives up when it has multiplied the patches by this much.
 _MEND_GROWTH = 5
 # Around an added tissue, other interfaces have patches this much larger than its own.
-_BESIDE = 1.5
+_BESIDE = 2.0
 
 
 class HeadFit(NamedTuple):

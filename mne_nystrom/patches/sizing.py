@@ -27,9 +27,9 @@ _AWAY = (0, 0.1), (1, 1.34)
 # of the surface's radius: finer detail gets patches only if the fit proves poor.
 _BEND_RADII, _BEND_FLOOR = 4.0, 0.75
 # The same for an added tissue, which may be small and hold sources, and for a rim.
-_TISSUE_RADII, _RIM_RADII = 2.0, 2.8
+_TISSUE_RADII, _RIM_RADII = 2.6, 3.6
 # The size scale on a rim, over the brain's radius: at least, and at most.
-_RIM_SIZES = 0.05, 0.3
+_RIM_SIZES = 0.07, 0.5
 
 
 @dataclass(frozen=True)
