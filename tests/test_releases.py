@@ -52,4 +52,5 @@ def test_a_pickled_solution_gives_its_forward_again(release, name):
     solution = pickle.loads((release / f"{name}.pickle").read_bytes())
     for bem in solution, pickle.loads(pickle.dumps(solution)):
         fwd = mne_nystrom.make_forward_nystrom(info, old["mri_head_t"], old["src"], bem)
-        assert np.max(error(fwd["sol"]["data"], old["sol"]["data"], False)) < 1e-4
+        # The stored patches' own error is larger, and is now partly corrected.
+        assert np.max(error(fwd["sol"]["data"], old["sol"]["data"], False)) < 1e-3

@@ -34,9 +34,8 @@ from .dl import DL
 
 # Vertices within so many edges of each other interact by their integrals.
 _NEAR = 2.6
-# What is dropped of W_FS and W_SF, whose norms are about 1/2 before weighting.
-_RANK_TOLERANCE = 1e-3
-#: By how much each sensor's residual must fall, at order 3; a third of that above.
+#: By how much each sensor's residual must fall, and what is dropped of W_FS and W_SF,
+#: whose norms are about 1/2 before weighting. A third of that holds above order 3.
 TOLERANCE = 1e-3
 
 
@@ -94,6 +93,7 @@ class Compressed(DL):
         self.conductor, bases = conductor, conductor.bases
         self.folded, self.others = conductor.boundaries.by_kind()
         self.smooth = kind(conductor.without_folded(), workers)
+        self.tolerance = TOLERANCE / (3 if bases[self.others[0]].order > 3 else 1)
         self.alone = replace(conductor, sigma=self.smooth.alone.sigma)
         flat = [basis for basis in bases if isinstance(basis, FlatBasis)]
         mesh, counts = (
@@ -161,7 +161,7 @@ class Compressed(DL):
             sums[rows] = dense @ weights
             return dense / scale
 
-        whole = LowRank.compress(len(self.roots), block, _RANK_TOLERANCE, workers)
+        whole = LowRank.compress(len(self.roots), block, self.tolerance, workers)
         return replace(whole, right=whole.right * (scale * weights))
 
     def _reflection(self, sums: Array, workers: Workers) -> LowRank:
@@ -251,8 +251,7 @@ class Compressed(DL):
             out += y
             return out
 
-        tolerance = TOLERANCE / (3 if self.incident[0].order > 3 else 1)
-        y = self.inverse_mass.times(gmres.solve(matrix, right, tolerance, workers))
+        y = self.inverse_mass.times(gmres.solve(matrix, right, self.tolerance, workers))
         back = self.reflected.left.transpose_times(y).T @ self.reflected.right
         parts = np.split(back, np.cumsum([b.size for b in self.incident])[:-1], axis=1)
         groups = [

@@ -5,7 +5,7 @@ An integral over a point's own interface is a principal value.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -189,7 +189,7 @@ def at_points(
     A `mixing`, shape (n_rows, n_points), sums the points' rows on the way.
     """
     mixing = sparse.eye_array(len(points)) if mixing is None else mixing
-    columns = (
+    columns: Any = (
         mixing
         if isinstance(mixing, np.ndarray)
         else sparse.csc_array(mixing, dtype=np.float32)
@@ -197,8 +197,9 @@ def at_points(
 
     def one_block(block: Array) -> tuple[Array | slice, list[Array]]:
         along = None if directions is None else directions[block]
-        part, targets, used = columns[:, block], points[block], slice(None)
-        if sparse.issparse(part):
+        part, targets = columns[:, block], points[block]
+        used: Array | slice = slice(None)
+        if isinstance(part, sparse.csc_array):
             used = np.unique(part.indices)
             part = part[used].toarray()
         values = (s.integrate(kind, targets, along, depth)[:, 0] for s in bases)

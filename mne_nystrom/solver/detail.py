@@ -7,7 +7,7 @@ V_inc, which is tested with further functions, and the solved double layers, whi
 read at further points. Neither adds an unknown.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import partial
 
 import numpy as np
@@ -15,15 +15,19 @@ from scipy import sparse
 
 from ..formulations.base import Formulation
 from ..formulations.conductor import Probes
+from ..formulations.images import Images
 from ..integrals import operators
-from ..integrals.basis import Basis
+from ..integrals.basis import BLOCK, CONTINUOUS_FROM, Basis
+from ..integrals.boundaries import Boundaries
 from ..integrals.kernels import DOUBLE
 from ..integrals.transfer import Transfer
+from ..linalg.strips import runs
+from ..patches.curved import Location
 from ..patches.fit import divider
 from ..support.arrays import Array
 from ..support.workers import SERIAL_BLAS, Workers
 from .dipoles import CLEARANCE
-from .sharp import sharp_part
+from .sharp import View, sharp_part
 
 # Within these shares of a patch's size, a probe has detail, and a sharp part.
 _NEAR, _CLOSE = 1.0, 0.5
@@ -39,8 +43,7 @@ def with_detail(
 ) -> Transfer:
     """Add the probes' detail to their `transfer`.
 
-    Dipoles may come close to the interfaces `exposed`. On the others, their field has
-    no sharp part, and what goes back to the probes' side of them is too weak to count.
+    On the interfaces `exposed`, both a probe and a dipole may be very close.
     """
     head, count = formulation.conductor, len(probes.points)
     folded, smooth = head.boundaries.by_kind()
@@ -51,64 +54,36 @@ def with_detail(
         if basis.nodal or not (near := reach < _NEAR).any():
             continue
         kind, images = formulation.sharp_response(probes, feet, j)
-        view = partial(_layers, formulation.layer, images.points, workers)
-        direct = near & (abs(images.direct).sum(axis=1) > 0)
-        # A folded brain would have to be tested with the further functions too.
-        enrich = basis.continuous and not folded
+        view = partial(
+            _layers, formulation.layer, images.points, images.direct, workers
+        )
+        direct, high = near & _in_use(images.direct), basis.order >= CONTINUOUS_FROM
+        # A folded brain's layer would have to be tested with the further functions too.
+        enrich = high and not folded
         sharp = direct & (reach < (_CLOSE if enrich else _NEAR)) & (j in exposed)
         if (chosen := np.flatnonzero(sharp)).size:
             first = images.points.reshape(count, -1, 3)[chosen, 0]
-            seen_by = partial(view, images.direct)
-            transfer += sharp_part(basis, first, chosen, seen_by, kind, count)
-        if enrich and (chosen := np.flatnonzero(direct & ~sharp)).size:
-            rich = basis.enriched
-            rows = np.zeros((count, rich.size), np.float32)
-            rows[chosen] = rich.beyond_plain(view(images.direct, [rich], chosen)[0])
-            transfer += Transfer.from_surfaces([rich], kind, [rows])
-        if not (basis.continuous and images.total.count_nonzero()):
-            continue
-        # The probes that listen to each other interface.
-        listeners = {
-            i: near
-            & (
-                (j in exposed)
-                | (feet[i].distance > feet[j].distance) & (reach > CLEARANCE)
-            )
-            for i in smooth
-            if i != j and (j in exposed or head.boundaries.face(j, i))
-        }
-        listeners = {i: mask for i, mask in listeners.items() if mask.any()}
-        if listeners:
-            both = sparse.csr_array(sparse.vstack([images.total, images.direct]))
-            chosen = np.flatnonzero(np.tile(near, 2) & (abs(both).sum(axis=1) > 0))
-            fine = Basis(basis.patches, basis.order + 2, broken=True)
-            weights = _detail_at_points(basis, fine, view(both, [fine], chosen)[0])
-            points = fine.tests.points.reshape(-1, 3)
-            others = [head.bases[i] for i in listeners]
-            heard = operators.at_points(
-                others, DOUBLE, points, workers, None, weights, 8
-            )
-            for (i, mask), rows in zip(listeners.items(), heard, strict=True):
-                echoes[i][chosen] += rows * mask[chosen % count, None]
+            transfer += sharp_part(basis, first, chosen, view, kind, count)
+        if enrich and (direct & ~sharp).any():
+            transfer += _enriched_part(basis, direct & ~sharp, view, kind)
+        if high and (near := near & _in_use(images.total)).any():
+            listeners = _listeners(head.boundaries, feet, j, j in exposed) & near
+            _add_echoes(echoes, head.bases, j, images, listeners, workers)
     if any(rows.any() for rows in echoes):
-        total, direct = zip(*(np.split(rows, 2) for rows in echoes), strict=True)
-        transfer += formulation.through_layers(total, direct)
+        total, of_v_inc = zip(*(np.split(rows, 2) for rows in echoes), strict=True)
+        transfer += formulation.through_layers(total, of_v_inc)
     return transfer
 
 
-def _detail_at_points(basis: Basis, fine: Basis, rows: Array) -> Array:
-    """Turn `rows` over a `fine` basis into weights at its points, blind to `basis`."""
-    coarse = basis.in_terms_of(fine).astype(float)
-    mass = sparse.csc_array(coarse.T @ fine.mass @ coarse)
-    detail = fine.divide_by_mass(rows).T - coarse @ divider(mass)(coarse.T @ rows.T)
-    return (fine.testing @ detail.astype(np.float32)).T
+def _in_use(weights: sparse.csr_array) -> Array:
+    return abs(weights).sum(axis=1) > 0
 
 
 def _layers(
     kind: int,
     points: Array,
-    workers: Workers,
     weights: sparse.csr_array,
+    workers: Workers,
     bases: list[Basis],
     chosen: Array,
 ) -> list[Array]:
@@ -116,3 +91,60 @@ def _layers(
     part = weights[chosen]
     used = np.unique(part.indices[part.data != 0])
     return operators.at_points(bases, kind, points[used], workers, mixing=part[:, used])
+
+
+def _enriched_part(basis: Basis, wanted: Array, view: View, kind: int) -> Transfer:
+    """Test V_inc with the `wanted` probes' detail of one degree beyond the basis."""
+    rich, chosen = basis.enriched, np.flatnonzero(wanted)
+    rows = np.zeros((len(wanted), rich.size), np.float32)
+    rows[chosen] = rich.beyond_plain(view([rich], chosen)[0])
+    return Transfer.from_surfaces([rich], kind, [rows])
+
+
+def _listeners(
+    boundaries: Boundaries, feet: Sequence[Location], j: int, exposed: bool
+) -> Array:
+    """Tell whose layers matter on interface j: shape (n_interfaces, n_probes).
+
+    Unless it is `exposed`, only the next layer on the way from the dipoles does.
+    """
+    listeners, own = np.zeros((len(feet), len(feet[j].size)), bool), feet[j]
+    for i in boundaries.by_kind()[1]:
+        if exposed:
+            listeners[i] = i != j
+        elif boundaries.face(j, i):
+            beyond = feet[i].distance > own.distance
+            listeners[i] = beyond & (own.distance > CLEARANCE * own.size)
+    return listeners
+
+
+def _add_echoes(
+    echoes: list[Array],
+    bases: Sequence[Basis],
+    j: int,
+    images: Images,
+    listeners: Array,
+    workers: Workers,
+) -> None:
+    """Test other interfaces' layers with the detail on interface j.
+
+    The rows of `echoes` are those of the images' two kinds of weights.
+    """
+    both = sparse.csr_array(sparse.vstack([images.total, images.direct]))
+    chosen = np.flatnonzero(np.tile(listeners.any(axis=0), 2) & _in_use(both))
+    if not chosen.size:
+        return
+    fine = Basis(bases[j].patches, bases[j].order + 2, broken=True)
+    coarse = bases[j].in_terms_of(fine).astype(float)
+    divide = divider(sparse.csc_array(coarse.T @ fine.mass @ coarse))
+    points = fine.tests.points.reshape(-1, 3)
+    weights = np.empty((len(chosen), len(points)), np.float32)
+    for cut in runs(len(chosen), BLOCK):
+        (rows,) = _layers(DOUBLE, images.points, both, workers, [fine], chosen[cut])
+        detail = fine.divide_by_mass(rows).T - coarse @ divide(coarse.T @ rows.T)
+        weights[cut] = (fine.testing @ detail.astype(np.float32)).T
+    heard = np.flatnonzero(listeners.any(axis=1)).tolist()
+    others = [bases[i] for i in heard]
+    layers = operators.at_points(others, DOUBLE, points, workers, None, weights, 8)
+    for i, rows in zip(heard, layers, strict=True):
+        echoes[i][chosen] += rows * np.tile(listeners[i], 2)[chosen, None]

@@ -74,6 +74,6 @@ def test_verbose(ball, job, capfd, monkeypatch, verbose):
     if verbose:
         assert "Keeping 517 of 519 sources" in log
         assert "mm RMS from the input" in log
-        assert "100%" in bars and "Sources : 3/3" in bars
+        assert "100%" in bars and "Sources : 5/5" in bars
     else:
         assert (log, bars) == ("", "")

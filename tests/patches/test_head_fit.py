@@ -1,7 +1,5 @@
 """Patches follow their input, share their edges, and neither fold nor cross."""
 
-from itertools import pairwise
-
 import numpy as np
 import pytest
 import shapes
@@ -104,8 +102,9 @@ def test_hard_heads_get_sound_patches(name):
         nodes = mesh.rr[reference.number_lattice(one.patches.tris, 10)]
         own = one.patches.positions(reference.lattice(10))
         np.testing.assert_allclose(nodes, own, atol=1e-12)
-    for inner, outer in pairwise(dense):
-        assert outer.contains(inner.rr).all()
+    for inner, outer in zip(dense, fits[1:], strict=False):
+        # The facets of a large patch must not sag across a thin gap.
+        assert outer.patches.tessellate(25).contains(inner.rr).all()
 
 
 def test_rough_surfaces_get_more_patches_and_a_closer_fit():

@@ -33,7 +33,7 @@ def test_eeg(mesh):
         irregular=solve,
         uneven=lambda: make_head_model(shapes.uneven(RADII), SIGMA),
     )[mesh]()
-    limits = {40: 5e-4, 20: 5e-4, 10: 2e-3, 5: 3e-3, 3: 4e-3, 1: 1e-2}
+    limits = {40: 1e-4, 20: 1e-4, 10: 2e-4, 5: 5e-4, 3: 8e-4, 1: 1.5e-3}
     if mesh == "uneven":
         del limits[1]  # outside the largest flat triangles, so MNE's rule drops them
     errors = eeg_errors(bem, list(limits))
@@ -42,7 +42,7 @@ def test_eeg(mesh):
 
 
 def test_eeg_at_high_resolution():
-    assert_medians(eeg_errors(solve(resolution="high"), [10, 3, 1]), [1e-3, 1e-3, 2e-3])
+    assert_medians(eeg_errors(solve(resolution="high"), [10, 3, 1]), [5e-5, 2e-4, 4e-4])
 
 
 def test_potentials_have_zero_mean_over_the_scalp():
@@ -62,9 +62,9 @@ def test_meg(sensors, n_layers):
 @pytest.mark.parametrize(
     ("radii", "sigma", "limits"),
     [
-        ((0.055, 0.056, 0.06), (0.3, 0.04, 0.3), [5e-4, 2e-3, 2e-2]),
-        ((0.087, 0.0875, 0.1), SIGMA, [5e-4, 5e-3, 2e-2]),
-        (*FOUR, [5e-4, 2e-3, 1e-2]),
+        ((0.055, 0.056, 0.06), (0.3, 0.04, 0.3), [1e-4, 2e-4, 2e-3]),
+        ((0.087, 0.0875, 0.1), SIGMA, [2e-4, 1e-3, 6e-3]),
+        (*FOUR, [1e-4, 3e-4, 1.5e-3]),
     ],
     ids=["infant", "thin skull", "csf"],
 )
@@ -102,10 +102,18 @@ def test_depth_electrodes():
 
 
 @pytest.mark.parametrize(
-    ("radius", "limit"), [(0.086, 5e-3), (0.087, 2e-2), (0.0895, 5e-2), (0.096, 2e-2)]
+    ("radius", "limit"), [(0.086, 5e-3), (0.087, 1e-2), (0.0895, 1e-2), (0.096, 2e-3)]
 )
 def test_a_grid_in_every_layer(radius, limit):
     errors = contact_errors(grid(radius), [20, 5, 3])
     assert_medians(errors, 2e-3)
     beneath = shells(1.0, [0], 200)[:, 2] > 0.85
     assert_medians(errors[:, beneath], limit)
+
+
+def test_a_grid_in_the_csf():
+    radii, sigma = FOUR
+    points, rr = grid(0.086), shells(radii[0], [3], 400)
+    rr = rr[rr[:, 2] > 0.07]
+    exact = analytic.sphere_eeg_gain(points, rr, radii, sigma)
+    assert np.median(error(gain(solve(*FOUR), points, rr, "ecog"), exact)) < 1e-2

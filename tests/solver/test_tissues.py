@@ -97,7 +97,9 @@ def test_an_axial_dipole_under_a_hole_has_no_field_outside():
 
 def test_a_source_in_the_scalp_by_reciprocity():
     """A dipole's potential at a deep contact is the slope of that contact's field."""
-    solution = make_nystrom_solution(analytic.make_sphere_surfaces(RADII, SIGMA))
+    solution = make_nystrom_solution(
+        analytic.make_sphere_surfaces(RADII, SIGMA), n_patches=370
+    )
     muscle, deep, step = (
         np.array([0, 0.0576, 0.0768]),
         np.array([0.01, 0.02, 0.05]),
