@@ -52,17 +52,16 @@ def machine_rates() -> tuple[float, float]:
     matrix = np.ones((2000, 2000), np.float32, order="F")
     flops = 2 * 2000**3 / _best(lambda: sgemm(1.0, matrix, matrix))
     rng = np.random.default_rng(0)
-    sources, targets = rng.random((7, 256)), rng.random((4, 256), np.float32)
+    sources, targets = rng.random((7, 8192)), rng.random((256, 3))
+    rows = np.zeros(8192, int)
 
     def evaluate(_: int) -> None:
-        out, origin = np.empty((1, 256, 256), np.float32), np.zeros(3)
-        for _ in range(1000):
-            kernels.evaluate(
-                kernels.DOUBLE, sources, 0, 256, origin, targets, 256, 1e-9, out
-            )
+        for _ in range(32):
+            kernels.sum_points(kernels.DOUBLE, sources, rows, targets)
 
     with ThreadPoolExecutor(2) as pool:
-        return flops, 2000 * 256**2 / _best(lambda: list(pool.map(evaluate, range(2))))
+        seconds = _best(lambda: list(pool.map(evaluate, range(2))))
+    return flops, 64 * 8192 * 256 / seconds
 
 
 def _stage_seconds(job: Job, n_jobs: int) -> Counter[str]:

@@ -15,7 +15,7 @@ from .topology import label_groups
 # that they resolve a fifth of a voxel across walls that follow the grid.
 _TO_RAYS = np.array([[2.0, 1.0], [-1.0, 2.0]])
 # An odd shift, so that no ray meets an edge of a mesh with round coordinates.
-_SHIFT = np.array([np.pi, np.e]) * 1e-4
+_SHIFT = np.array([np.pi, np.exp(1)]) * 1e-4
 # A cube's corners, in the order of libigl's marching cubes.
 _CUBE = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
 
