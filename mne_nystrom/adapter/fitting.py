@@ -10,7 +10,7 @@ from ..patches.surface_fit import SurfaceFit
 from ..solver.cost import check_memory, expected_seconds, memory_need
 from ..solver.lead_field import LeadField
 from ..solver.settings import SolverSettings
-from ..solver.system import SolvedHead, factor_head
+from ..solver.system import SolvedHead, factor_head, is_papers_own
 from ..support.arrays import Array, norm
 from ..support.memory import format_bytes
 from ..support.wording import option
@@ -28,7 +28,7 @@ def fit_and_factor(
     if count := settings.goals.count:
         check_memory(settings, [min(count, len(mesh.tris)) for mesh in anatomy.shells])
     logger.info(f"Fitting curved patches of degree {settings.goals.degree}")
-    fits = fit_head(anatomy, settings.goals, workers)
+    fits = fit_head(anatomy, settings.goals, workers, is_papers_own(settings))
     for k, fit in fits.smooth.items():
         report_smoothing(anatomy.interfaces[k].mesh, fit.domain.mesh)
         _report_fit(fit)

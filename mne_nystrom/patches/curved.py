@@ -65,6 +65,11 @@ class Patches:
     def __len__(self) -> int:
         return len(self.tris)
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether they were made by `flat`."""
+        return self.steps == 1
+
     @cached_property
     def frames(self) -> Array:
         """Coefficients of r, dr/du and dr/dv: shape (n_patches, 9, n_monomials)."""

@@ -1,6 +1,6 @@
 """Fit patches to all interfaces of a head, and mend them until they can be trusted."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,6 +25,9 @@ _MEND_ROUNDS = 8
 _MEND_GROWTH = 5
 # Around an added tissue, other interfaces have patches this much larger than its own.
 _BESIDE = 2.0
+# From this roughness on, flat triangles are quicker and closer than more patches. With
+# no deep folds to follow, they can be so much larger.
+_HOPELESS, _UNFOLDED = 0.025, 1.5
 
 
 class HeadFit(NamedTuple):
@@ -40,8 +43,13 @@ class HeadFit(NamedTuple):
         return dict(sorted(both.items()))
 
 
-def fit_head(anatomy: Anatomy, goals: PatchGoals, workers: Workers) -> HeadFit:
-    """Fit the interfaces with patches that never cross."""
+def fit_head(
+    anatomy: Anatomy, goals: PatchGoals, workers: Workers, curved_only: bool = False
+) -> HeadFit:
+    """Fit the interfaces with patches that never cross.
+
+    Folded ones get flat triangles. Unless `curved_only`, so does a rough brain in CSF.
+    """
     if (goals.count or 0) < min(len(mesh.tris) for mesh in anatomy.shells):
         anatomy = anatomy.without_artefacts()
     if goals.count and not anatomy.is_nested:
@@ -53,9 +61,12 @@ def fit_head(anatomy: Anatomy, goals: PatchGoals, workers: Workers) -> HeadFit:
             flat_edge=finer * goals.flat_edge,
             count=None,
         )
-    flat = _flat_patches(anatomy, goals, workers)
+    flat = _flat_patches(anatomy, anatomy.folded, goals.flat_edge, workers)
     fits = _first_fits(anatomy, goals, workers)
     if not goals.count:
+        if not curved_only and (rough := {f.index for f in fits if _is_rough_brain(f)}):
+            flat |= _flat_patches(anatomy, rough, _UNFOLDED * goals.flat_edge, workers)
+            fits = [one for one in fits if one.index not in rough]
         fits = list(workers.map(lambda one: one.improved(goals), fits, ""))
     limit = _MEND_GROWTH * max(sum(len(f.patches) for f in fits), 500)
     for rounds_left in range(_MEND_ROUNDS, -1, -1):
@@ -76,17 +87,30 @@ def fit_head(anatomy: Anatomy, goals: PatchGoals, workers: Workers) -> HeadFit:
     )
 
 
+def _is_rough_brain(one: SurfaceFit) -> bool:
+    """Tell whether a brain's whole wall, in its CSF, is beyond curved patches."""
+    anatomy, face = one.anatomy, one.anatomy.interfaces[one.index]
+    if len(anatomy.shells) < 4 or face.sheet is not anatomy.shells[0]:
+        return False
+    behind, front = (anatomy.conductivity[tissue] for tissue in face.sides)
+    return (
+        one.domain.closed
+        and front >= behind > 0
+        and one.mean(one.roughness) > _HOPELESS
+    )
+
+
 def _flat_patches(
-    anatomy: Anatomy, goals: PatchGoals, workers: Workers
+    anatomy: Anatomy, indices: Collection[int], edge: float, workers: Workers
 ) -> dict[int, Patches]:
-    """Cover the folded interfaces with small flat triangles, one after the other."""
+    """Cover interfaces in turn with flat triangles, of an `edge` in brain radii."""
     meshes = {k: one.mesh for k, one in enumerate(anatomy.interfaces)}
     chosen = [
         k
-        for k in sorted(anatomy.folded)
+        for k in sorted(indices)
         if any(map(anatomy.conducts, anatomy.interfaces[k].sides))
     ]
-    edge, patches = goals.flat_edge * anatomy.inner.radius, {}
+    edge, patches = edge * anatomy.inner.radius, {}
     for k in workers.track(chosen, len(chosen), "Meshing" * bool(chosen)):
         beside = [meshes[i + j - k] for i, j in anatomy.neighbours() if k in (i, j)]
         meshes[k] = mesh = resample(meshes[k], edge, beside)

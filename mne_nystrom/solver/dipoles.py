@@ -34,7 +34,7 @@ def place_dipoles(
 
 def _place(walls: Enclosure, positions: Array) -> tuple[Array, Array, Array]:
     foot = walls.locate(positions)
-    if any(wall.steps == 1 for wall in walls.walls):
+    if any(wall.is_flat for wall in walls.walls):
         close = np.flatnonzero(foot.height > -_FLAT_CLEARANCE * foot.size)
         positions[close] = _within_folds(walls, positions[close])
         foot = walls.locate(positions)
@@ -52,7 +52,7 @@ def _within_folds(walls: Enclosure, positions: Array) -> Array:
     """Move those of `positions` whose closest wall is flat to just inside it."""
     which, foot = walls.closest(positions)
     for k, wall in enumerate(walls.walls):
-        left = np.flatnonzero((which == k) & (wall.steps == 1))
+        left = np.flatnonzero((which == k) & wall.is_flat)
         # Behind an edge, or in a thin gyrus, a step along the normal may lead out
         # again. It cannot if it is short, and starts from the triangle's middle.
         for share, depth in (0, 1), (0.5, 1), (1, 1), (1, 0.3), (1, 0.12):

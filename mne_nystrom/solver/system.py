@@ -76,6 +76,11 @@ class SolvedHead:
         return systems
 
 
+def is_papers_own(settings: SolverSettings) -> bool:
+    """Tell whether the settings serve only smooth, nested layers."""
+    return settings.nodal or issubclass(FORMULATIONS[settings.formulation], ADL)
+
+
 def check_served(
     anatomy: Anatomy, settings: SolverSettings, tissues: Collection[int] = (0,)
 ) -> None:
@@ -104,10 +109,8 @@ def factor_head(
     """Assemble and factor the system; `patches` go by the anatomy's interfaces."""
     faces = [anatomy.interfaces[i] for i in patches]
     bases = tuple(
-        FlatBasis(p)
-        if i in anatomy.folded
-        else Basis(p, settings.order, settings.nodal)
-        for i, p in patches.items()
+        FlatBasis(p) if p.is_flat else Basis(p, settings.order, settings.nodal)
+        for p in patches.values()
     )
     sides = tuple(
         (a if anatomy.conducts(a) else OUTSIDE, b if anatomy.conducts(b) else OUTSIDE)

@@ -5,12 +5,16 @@ import pytest
 import shapes
 from fitted import as_mesh, fit, sphere_patches
 
+from mne_nystrom.anatomy.anatomy import Anatomy
 from mne_nystrom.meshes import remesh
 from mne_nystrom.meshes.crossings import find_crossings
 from mne_nystrom.meshes.smooth import SmoothSurface
 from mne_nystrom.patches import reference
 from mne_nystrom.patches.fit import folded
+from mne_nystrom.patches.head_fit import fit_head
+from mne_nystrom.patches.sizing import PatchGoals
 from mne_nystrom.support.arrays import norm, unit
+from mne_nystrom.support.workers import SERIAL
 
 PROBES = reference.gauss_rule(12).uv
 
@@ -105,6 +109,17 @@ def test_hard_heads_get_sound_patches(name):
     for inner, outer in zip(dense, fits[1:], strict=False):
         # The facets of a large patch must not sag across a thin gap.
         assert outer.patches.tessellate(25).contains(inner.rr).all()
+
+
+@pytest.mark.parametrize(("around", "flat"), [(1.79, True), (0.01, False)])
+def test_a_rough_brain_gets_flat_triangles_only_in_csf(around, flat):
+    (brain,) = shapes.bumpy((0.07,), 1.2e-3, 35)
+    outer = shapes.bumpy((0.079, 0.085, 0.092), 0, n=320)
+    meshes = [as_mesh(*one) for one in (brain, *outer)]
+    anatomy = Anatomy.nested(meshes, (0.3, around, 0.01, 0.3))
+    assert not anatomy.folded
+    goals = PatchGoals(3, 0.4, 3e-3, 1.0, flat_edge=0.05)
+    assert fit_head(anatomy, goals, SERIAL).patches[0].is_flat == flat
 
 
 def test_rough_surfaces_get_more_patches_and_a_closer_fit():
