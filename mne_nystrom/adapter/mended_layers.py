@@ -11,7 +11,7 @@ from ..meshes.faults import Fault
 from ..meshes.mesh import Mesh
 from ..meshes.wrinkles import is_folded
 from ..patches.head_fit import fit_head
-from ..solver.settings import RESOLUTIONS
+from ..solver.settings import make_settings
 from ..support.workers import SERIAL, Workers
 from .icosahedra import whole_icosahedron
 from .surface_input import InputSurface
@@ -75,7 +75,7 @@ def _too_narrow(meshes: Sequence[Mesh], folded: bool, workers: Workers) -> bool:
         return doubtful
     try:
         anatomy = Anatomy.nested(meshes, [1.0] * len(meshes))
-        fit_head(anatomy, RESOLUTIONS["normal"].goals, workers)
+        fit_head(anatomy, make_settings(len(anatomy.shells)).goals, workers)
     except ValueError:
         return True
     return False

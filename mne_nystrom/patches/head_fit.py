@@ -153,7 +153,7 @@ def _first_fits(
         if (goals.count or 0) >= len(start.tris):
             return start, np.sqrt(norm(start.area_vectors) / layout.EQUILATERAL)
         start = layout.even_mesh(domains[k], int(4 * (goals.count or goals.on_sphere)))
-        return start, spacing * size_scale(anatomy, k, start)
+        return start, spacing * size_scale(anatomy, k, start, goals.outer)
 
     surveys = dict(zip(domains, workers.map(survey, [*domains], ""), strict=True))
     details = []

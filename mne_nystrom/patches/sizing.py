@@ -20,9 +20,8 @@ from .layout import EQUILATERAL
 _USUAL_COVER = 0.15
 # How far the cover may shrink or grow a patch.
 _GRADES = 0.88, 1.5
-# Fields grow smooth across a layer: the gaps beside an outer shell, over the brain's
-# radius, and how much larger its patches are for them.
-_AWAY = (0, 0.1), (1, 1.34)
+# The gap beside an outer shell, over the brain's radius, across which fields are smooth.
+_WIDE_GAP = 0.1
 # The size scale is at most this many radii of curvature, but no less than this share
 # of the surface's radius: finer detail gets patches only if the fit proves poor.
 _BEND_RADII, _BEND_FLOOR = 4.0, 0.75
@@ -50,6 +49,8 @@ class PatchGoals:
         up, there is one on each input triangle.
     flat_edge : float
         The edge of a folded surface's flat triangles, over the inner skull's radius.
+    outer : float
+        How much larger the patches of an outer shell are, unless a layer is thin.
     """
 
     degree: int
@@ -58,6 +59,7 @@ class PatchGoals:
     growth: float
     count: int | None = None
     flat_edge: float = 0.0235
+    outer: float = 1.0
 
     @property
     def on_sphere(self) -> float:
@@ -103,7 +105,7 @@ def local_scales(anatomy: Anatomy, index: int, points: Array) -> Scales:
     return Scales((radius + depth) * grade, np.minimum(cover, 3 * gap), gap)
 
 
-def size_scale(anatomy: Anatomy, index: int, even: Mesh) -> Array:
+def size_scale(anatomy: Anatomy, index: int, even: Mesh, outer: float) -> Array:
     """Return the size scale at the vertices of an even mesh, less where it bends."""
     a, b = edge_ends(even.tris)
     normals = even.vertex_normals
@@ -119,7 +121,9 @@ def size_scale(anatomy: Anatomy, index: int, even: Mesh) -> Array:
     scales = local_scales(anatomy, index, even.rr)
     sizes = np.minimum(scales.size, limit)
     if sheet in anatomy.shells and sheet is not anatomy.inner:
-        sizes *= np.interp(scales.gap / anatomy.inner.radius, *_AWAY)
+        sizes *= np.interp(
+            scales.gap, (0, _WIDE_GAP * anatomy.inner.radius), (1, outer)
+        )
     return sizes
 
 

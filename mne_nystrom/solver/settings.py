@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from ..formulations import FORMULATIONS
+from ..integrals.basis import CONTINUOUS_FROM
 from ..patches.sizing import PatchGoals
 
 
@@ -29,10 +30,16 @@ RESOLUTIONS = {
 }
 #: Finer than any named resolution, to measure their error against.
 REFERENCE = Resolution(
-    4, PatchGoals(degree=6, spacing=0.22, tolerance=1e-3, growth=1.3, flat_edge=0.0115)
+    4,
+    PatchGoals(
+        degree=6, spacing=0.22, tolerance=1e-3, growth=1.3, flat_edge=0.0115, outer=1.2
+    ),
 )
 
 MIN_PATCHES = 20
+# The outer shells can be coarser where the isolated skull keeps V_inc from them,
+# and the sensors' detail is added.
+_OUTER = 1.34
 
 
 @dataclass(frozen=True)
@@ -85,10 +92,14 @@ def make_settings(
     degree = goals.degree
     if geometry_order is not None:
         degree = check_choice("geometry_order", geometry_order, range(1, 9))
+    formulation = check_choice("formulation", formulation, FORMULATIONS)
+    coupling = check_choice("coupling", coupling, ("integral", "nodal"))
+    if (formulation, coupling) == ("isadl", "integral") and order >= CONTINUOUS_FROM:
+        goals = replace(goals, outer=_OUTER)
     return SolverSettings(
         resolution,
-        check_choice("formulation", formulation, FORMULATIONS),
-        check_choice("coupling", coupling, ("integral", "nodal")),
+        formulation,
+        coupling,
         _check_skull(skull_layer, n_layers),
         order,
         replace(goals, degree=degree, count=_check_count(n_patches)),

@@ -23,7 +23,7 @@ from ..meshes.mesh import Mesh
 from ..meshes.tidy import width
 from ..patches.curved import Patches
 from ..patches.head_fit import fit_head
-from ..solver.settings import RESOLUTIONS
+from ..solver.settings import make_settings
 from ..support.arrays import Array
 from ..support.workers import Workers
 
@@ -95,7 +95,9 @@ def head_scene(bem: Bem, unit: str | float, patches: bool, repair: bool) -> Scen
         anatomy = Anatomy.nested(scene.surfaces, [1.0] * len(scene.surfaces))
     if patches and not anatomy.folded:
         try:
-            fits = fit_head(anatomy, RESOLUTIONS["normal"].goals, Workers())
+            fits = fit_head(
+                anatomy, make_settings(len(anatomy.shells)).goals, Workers()
+            )
             scene.fitted = [_facets(one) for one in fits.patches.values()]
         except ValueError as error:  # this refusal sends the user here too
             scene.remarks.append(str(error))
