@@ -20,7 +20,7 @@ from .layout import EQUILATERAL
 _USUAL_COVER = 0.15
 # How far the cover may shrink or grow a patch.
 _GRADES = 0.88, 1.5
-# The gap beside an outer shell, over the brain's radius, across which fields are smooth.
+# The gap beside an outer shell, over the brain's radius, that makes fields smooth.
 _WIDE_GAP = 0.1
 # The size scale is at most this many radii of curvature, but no less than this share
 # of the surface's radius: finer detail gets patches only if the fit proves poor.
