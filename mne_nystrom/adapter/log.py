@@ -7,9 +7,9 @@ logger gets a ``level`` that is private within our calls, and ordinary outside t
 """
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
+from functools import wraps
 from typing import ParamSpec, TypeVar
 
 import mne
@@ -47,15 +47,27 @@ class _Logger(logging.Logger):
 logger.__class__ = type(type(logger).__name__, (_Logger, type(logger)), {})
 
 
-@contextmanager
-def private_level() -> Iterator[None]:
+class private_level:
     """Keep what is done to MNE's log level in this block, or function, to itself."""
-    in_call, level = _IN_CALL.set(True), _LEVEL.set(_LEVEL.get())
-    try:
-        yield
-    finally:
-        _LEVEL.reset(level)
-        _IN_CALL.reset(in_call)
+
+    def __enter__(self) -> None:
+        self._in_call, self._level = _IN_CALL.set(True), _LEVEL.set(_LEVEL.get())
+
+    def __exit__(self, *_: object) -> None:
+        _LEVEL.reset(self._level)
+        _IN_CALL.reset(self._in_call)
+
+    def __call__(
+        self, function: Callable[Arguments, Result]
+    ) -> Callable[Arguments, Result]:
+        """Wrap here: with contextlib's decorator, warnings would name its line."""
+
+        @wraps(function)
+        def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+            with private_level():
+                return function(*args, **kwargs)
+
+        return call
 
 
 def verbose(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

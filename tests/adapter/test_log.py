@@ -5,12 +5,14 @@ import pickle
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import mne
+import pytest
 from mne.utils import catch_logging, logger, warn
 
 import mne_nystrom
-from mne_nystrom.adapter.log import verbose
+from mne_nystrom.adapter.log import private_level, verbose
 from mne_nystrom.support.workers import Workers
 
 
@@ -48,6 +50,14 @@ def test_calls_that_overlap_leave_each_other_alone():
         expected = ["caller warns", "caller warns", "call 1", "call 1 warns"]
         assert log.getvalue(close=False).splitlines() == expected
     assert [str(w.message) for w in caught] == [e for e in expected if "warns" in e]
+
+
+def test_a_warning_names_the_callers_line():
+    # Installed beside MNE, this package counts as part of it.
+    installed = partial(warn, ignore_namespaces=("mne", "mne_nystrom"))
+    with pytest.warns(RuntimeWarning) as caught:
+        private_level()(installed)("a warning")
+    assert [w.filename for w in caught] == [__file__]
 
 
 def test_workers_have_the_callers_level():
