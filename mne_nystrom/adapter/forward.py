@@ -27,7 +27,7 @@ from .info_trans_src import (
     load_trans,
 )
 from .log import verbose
-from .pending_head import pending_head
+from .pending_head import PendingSphere, pending_head
 from .record import record_for, store_record
 from .runtime import make_workers
 from .sensor_array import SensorArray, make_sensor_array
@@ -154,6 +154,8 @@ def make_forward_nystrom(
     positions = apply_trans(sensors.head_to_mri, active_positions(src))
     for kind in sensors.channels:
         if isinstance(kind, Contacts):
+            if not isinstance(pending, PendingSphere):
+                _check_contacts_fit(len(kind.names))
             _report_contacts(kind, positions)
 
     field = pending.lead_field(sensors.channels, set(tissues.tolist()), workers)
@@ -176,6 +178,18 @@ def _check_gain_fits(n_channels: int, n_sources: int) -> None:
             f"A Forward of {n_channels} channels and {n_sources:,} sources needs "
             f"{format_bytes(need)}, and {format_bytes(free)} is free. A source space "
             f"of {int(0.8 * n_sources * free / need):,} sources fits."
+        )
+
+
+def _check_contacts_fit(count: int) -> None:
+    # As measured for contacts 2 mm under the skull, around which patches are refined
+    # for 64 at a time. Deeper ones take less.
+    need, free = 2**20 * (2 * min(count, 64) + 0.3 * count), free_memory()
+    if need > free:
+        raise MemoryError(
+            f"{count:,} intracranial contacts need up to {format_bytes(need)}, and "
+            f"{format_bytes(free)} is free. Free some memory, or compute fewer "
+            "channels at a time."
         )
 
 

@@ -8,6 +8,7 @@ from mne.utils import object_diff
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_nystrom import make_forward_nystrom, make_nystrom_solution
+from mne_nystrom.adapter import forward
 from mne_nystrom.analytic import sphere_points
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -79,6 +80,15 @@ def test_contacts_alone_in_one_layer(ball, job):
     assert fwd["info"].get_channel_types() == ["seeg"] * 5
     exact = ball.exact(CONTACTS["seeg"], SOURCES, n_layers=1)
     assert_rows_close(fwd["sol"]["data"], exact, 5e-3)
+
+
+def test_contacts_that_memory_cannot_hold(ball, job, monkeypatch):
+    monkeypatch.setattr(forward, "free_memory", lambda: 100 * 2**20)
+    job["info"] = ball.info(ecog=sphere_points(256, 0.085))
+    with pytest.raises(MemoryError, match="256 intracranial contacts need up to"):
+        make_forward_nystrom(**job)
+    job["bem"] = mne.make_sphere_model(job["info"]["chs"][0]["loc"][:3], 0.2)
+    assert make_forward_nystrom(**job)["nchan"] == 256
 
 
 def test_no_contacts_is_no_error(ball_job):
