@@ -3,7 +3,7 @@
 import numpy as np
 from mne.utils import logger, warn
 
-from ..anatomy.anatomy import Anatomy
+from ..anatomy.anatomy import Anatomy, Interface
 from ..meshes.mesh import Mesh
 from ..patches.head_fit import HeadFit, fit_head
 from ..patches.surface_fit import SurfaceFit
@@ -35,11 +35,23 @@ def fit_and_factor(
     for k, flat in fits.folded.items():
         areas = 1e4 * flat.facets.area, 1e4 * anatomy.interfaces[k].mesh.area
         logger.info(
-            f"    {flat.name}: {len(flat):,} flat triangles, which keep "
-            f"{areas[0]:,.0f} of its {areas[1]:,.0f} cm²"
+            f"    {flat.name}: {len(flat):,} flat triangles keep an area of "
+            f"{areas[0]:,.0f} cm²; the input has {areas[1]:,.0f}"
         )
+        _warn_if_bare(anatomy, anatomy.interfaces[k])
     _report_cost(anatomy, fits, settings)
     return factor_head(anatomy, fits.patches, settings, workers)
+
+
+def _warn_if_bare(anatomy: Anatomy, face: Interface) -> None:
+    """Warn of a folded shell against a poor conductor, which cannot be isolated."""
+    behind, front = (anatomy.conductivity[tissue] for tissue in face.sides)
+    if face.sheet in anatomy.shells and behind > 10 * front > 0:
+        warn(
+            f"The {face.mesh.name} is folded, and lies directly against the poorly "
+            f"conducting {anatomy.names[face.front]}. Potentials beyond it may be off "
+            "by 5% or more. Add a smooth inner skull, with CSF between the two."
+        )
 
 
 def _report_cost(anatomy: Anatomy, fits: HeadFit, settings: SolverSettings) -> None:

@@ -72,6 +72,13 @@ def test_a_sphere_taken_for_folded_matches_the_series(monkeypatch):
     assert meg_errors(solution, [25], 0.12, 0.08).max() < 2e-3
 
 
+def test_a_folded_brain_against_the_skull_gets_a_warning(monkeypatch):
+    monkeypatch.setattr(anatomy, "is_folded", lambda mesh, in_csf: mesh.radius < 0.088)
+    bem = analytic.make_sphere_surfaces(RADII, (0.3, 0.006, 0.3), n_triangles=320)
+    with pytest.warns(RuntimeWarning, match="directly against.*Add a smooth inner"):
+        make_nystrom_solution(bem, n_patches=20)
+
+
 def test_a_cavity_and_a_hole_that_conduct_like_their_hosts_change_nothing(
     head, solution
 ):
