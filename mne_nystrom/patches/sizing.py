@@ -42,8 +42,8 @@ class PatchGoals:
     spacing, tolerance : float
         Their edge, and their RMS distance from the input, over the `Scales`.
     growth : float
-        By what factor a poor fit may multiply their number; a rough surface may do
-        so twice.
+        A rough surface may multiply their number by this twice, and a fit that is
+        merely loose by somewhat less than this.
     count : int | None
         Their number on each surface, whatever the fit. From the input's own number
         up, there is one on each input triangle.

@@ -85,13 +85,13 @@ class SurfaceFit:
 
     def improved(self, goals: PatchGoals) -> "SurfaceFit":
         """Add patches where they fit worst, as far as `goals` allow."""
-        result, budget = self, goals.growth * len(self.patches)
+        result, count = self, len(self.patches)
         for _ in range(_FIT_ROUNDS):
             excess = result.misfit / (goals.tolerance * result.scales.tolerance)
-            result = result._below(excess, _FAIR, budget)
+            result = result._below(excess, _FAIR, goals.growth**0.7 * count)
         for _ in range(_FIT_ROUNDS):
             excess = result.roughness / (_ROUGH * goals.tolerance)
-            result = result._below(excess, 1, goals.growth * budget)
+            result = result._below(excess, 1, goals.growth**2 * count)
         return result
 
     def _below(self, excess: Array, fair: float, budget: float) -> "SurfaceFit":
