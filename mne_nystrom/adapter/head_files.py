@@ -23,13 +23,15 @@ def write_head_file(anatomy: Anatomy, path: Path, overwrite: bool) -> None:
     """Write beside `path`, then rename, so that it is never a partial file."""
     if not path.name.endswith(_ENDINGS):
         raise ValueError(f"The name of a head's file must end in -head.npz: {path}")
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Choose another name.")
     if path.exists() and not overwrite:
         raise FileExistsError(
             f"{path} exists. Pass {option('overwrite', True)} to replace it."
         )
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist.")
-    draft = path.with_name(f".{path.name}.{uuid4().hex[:8]}.partial")
+    draft = path.with_name(f".{path.name[:40]}.{uuid4().hex[:8]}.partial")
     try:
         with draft.open("wb") as file:
             np.savez_compressed(file, **storage.to_arrays(anatomy))  # type: ignore[arg-type]

@@ -273,11 +273,18 @@ class Anatomy:
         if self.is_nested:
             return frozenset(inner)
         beyond = {OUTSIDE} | {k for k, shell in layers.items() if (shell or 0) > count}
-        grown = set(inner)
-        for k in (k for k, shell in layers.items() if shell is None):
-            beside = {t for one in self.interfaces if k in one.sides for t in one.sides}
-            if beside & grown and not beside & beyond:
-                grown.add(k)
+        # A layer that other tissues have replaced is still known by its shell.
+        beyond |= {i.front for i in self.interfaces if i.sheet in self.shells[count:]}
+        pending = {
+            k: {t for one in self.interfaces if k in one.sides for t in one.sides}
+            for k, shell in layers.items()
+            if shell is None
+        }
+        pending = {k: beside for k, beside in pending.items() if not beside & beyond}
+        lining = {i.behind for i in self.interfaces if i.sheet in self.shells[:count]}
+        grown = inner | (lining & pending.keys())
+        while reached := {k for k, beside in pending.items() if beside & grown} - grown:
+            grown |= reached
         for chosen in (grown, inner):
             if self.is_one_piece(chosen := set(filter(self.conducts, chosen))):
                 return frozenset(chosen)

@@ -9,11 +9,13 @@ import numpy as np
 from ..meshes.crossings import find_crossings
 from ..meshes.cuts import height_over, partition
 from ..meshes.mesh import Mesh, join
-from ..support.arrays import Array
+from ..support.arrays import Array, dot, unit
 from .anatomy import CONTACT, OUTSIDE, Anatomy, Interface
 
 # The edges along a cut, over the head's radius and over the surface's width.
 _STEPS = 0.01, 0.1
+# How far a surface is lifted off one that it lies on, over the distance of a contact.
+_LIFT = 0.2
 
 
 def carve(
@@ -75,7 +77,8 @@ def carve_solid(
     """Give `tissue` the inside of a closed mesh, of the tissues `within`.
 
     Where the solid only touches another tissue, it would cut that at no angle. So it
-    is pushed a little way in there, and that tissue keeps what it has.
+    is pushed a little way in there, and that tissue keeps what it has. Where it
+    shares a wall with a tissue that it enters, it is lifted just over that wall.
     """
     hair = CONTACT * anatomy.skin.radius * solid.vertex_normals
     shrunk = Mesh(solid.rr - hair, solid.tris)
@@ -90,6 +93,26 @@ def carve_solid(
         around = solid.sum_at_vertices(push[solid.tris].mean(axis=1)[:, None, None])
         push = np.maximum(push, around[:, 0] / np.bincount(solid.tris.ravel()))
         solid = Mesh(solid.rr + 3 * push[:, None] * hair, solid.tris, solid.name)
-    return carve(
-        anatomy, solid, solid.contains, tissue, set(within) - grazed - {OUTSIDE}
-    )
+    hosts = set(within) - grazed - {OUTSIDE}
+    if (flush := _flush(anatomy, solid, hosts)).any():
+        solid = Mesh(solid.rr + _LIFT * flush[:, None] * hair, solid.tris, solid.name)
+    return carve(anatomy, solid, solid.contains, tissue, hosts)
+
+
+def _flush(anatomy: Anatomy, solid: Mesh, hosts: set[int]) -> Array:
+    """Mark the corners of the triangles that lie flat on a wall of the `hosts`."""
+    flush = np.zeros(len(solid.rr), bool)
+    reach = _LIFT * CONTACT * anatomy.skin.radius / 2
+    for face in anatomy.interfaces:
+        if hosts & {*face.sides} and len(find_crossings(solid, face.mesh).pairs):
+            flush[solid.tris[_lying(solid, face.mesh, reach)[0]]] = True
+            flush[solid.tris[_lying(face.mesh, solid, reach)[1]]] = True
+    return flush
+
+
+def _lying(mesh: Mesh, other: Mesh, reach: float) -> tuple[Array, Array]:
+    """Return the triangles of `mesh` that lie flat on `other`, and those beneath."""
+    foot = other.closest(mesh.rr[mesh.tris].mean(axis=1))
+    cosines = dot(unit(mesh.area_vectors), unit(other.area_vectors[foot.triangle]))
+    flat = (foot.distance < reach) & (np.abs(cosines) > 1 - 1e-8)
+    return np.flatnonzero(flat), foot.triangle[flat]

@@ -10,7 +10,7 @@ from ..meshes.mesh import Mesh
 from ..meshes.rims import rim_loops
 from ..meshes.smooth import SmoothSurface
 from ..support.arrays import Array, dot, norm, unit
-from .anatomy import Anatomy, Tissue
+from .anatomy import CONTACT, Anatomy, Tissue
 from .carving import carve
 
 # Lengths over the skull's radius: how far the wall overshoots the skull, the spacing
@@ -18,6 +18,8 @@ from .carving import carve
 _OVERSHOOT, _SPACING, _SMOOTHING = 0.03, 0.015, 0.05
 # How far from the skull a hole's centre may be given, and how deep a hole may be.
 _MAX_DISTANCE, _MAX_DEPTH = 0.6, 0.6
+# How far a wall clears one that it replaces, over the distance of a contact.
+_CLEARANCE = 0.2
 
 
 class NoHole(ValueError):
@@ -25,7 +27,7 @@ class NoHole(ValueError):
 
 
 def drill(anatomy: Anatomy, hole: Tissue, centre: Array, radius: float) -> Anatomy:
-    """Replace the skull, and earlier holes, under a disc of its outer surface."""
+    """Replace the skull, and all that lies in it, under a disc of its outer surface."""
     skull = anatomy.find("skull")
     shell = None if skull is None else anatomy.tissues[skull].shell
     if not shell:
@@ -41,17 +43,52 @@ def drill(anatomy: Anatomy, hole: Tissue, centre: Array, radius: float) -> Anato
             f"misses the skull: its center is {1e3 * distance:.0f} mm from it. Give "
             "center in metres, in the frame of the surfaces."
         )
-    points, normals = _rim(surface, middle, radius)
-    wall, depth = _wall(points, normals, inner, size)
+    wall, depth = _wall(*_rim(surface, middle, radius), inner, size)
+    bone = _bone(anatomy, shell)
+    if excess := _excess(anatomy, bone, wall):
+        radius += excess
+        wall, depth = _wall(*_rim(surface, middle, radius), inner, size)
 
     def inside(points: Array) -> Array:
         near = norm(points - middle) < radius + depth
         return near & (height_over(wall, points) < 0)
 
     wall = Mesh(wall.rr, wall.tris, f"wall of {hole.name}")
-    bone = [k for k, one in enumerate(anatomy.tissues) if one.shell == shell]
     grown = replace(anatomy, tissues=(*anatomy.tissues, replace(hole, shell=shell)))
     return carve(grown, wall, inside, len(anatomy.tissues), bone)
+
+
+def _bone(anatomy: Anatomy, shell: int) -> list[int]:
+    """Return the skull, its holes, and what lies wholly in it, such as spongy bone."""
+    inner, outer = anatomy.shells[shell - 1 : shell + 1]
+    slack = CONTACT * anatomy.skin.radius
+
+    def enclosed(walls: list[Mesh]) -> bool:
+        return all(
+            height_over(inner, wall.rr).min() > -slack
+            and height_over(outer, wall.rr).max() < slack
+            for wall in walls
+        )
+
+    return [
+        k
+        for k, one in enumerate(anatomy.tissues)
+        if one.shell == shell or (one.shell is None and enclosed(anatomy.walls({k})))
+    ]
+
+
+def _excess(anatomy: Anatomy, bone: list[int], wall: Mesh) -> float:
+    """Return how much wider a hole must be to take in walls that are all but its own.
+
+    They would cut each other at no angle.
+    """
+    slack, excess = CONTACT * anatomy.skin.radius, 0.0
+    for one in anatomy.interfaces:
+        if one.behind in bone and one.front in bone:
+            heights = height_over(wall, one.mesh.rr)
+            if np.abs(heights).max() < slack:
+                excess = max(excess, heights.max() + _CLEARANCE * slack)
+    return excess
 
 
 def _rim(surface: SmoothSurface, middle: Array, radius: float) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from .gaps import wrong_share
 from .parting import open_narrows, part_crossings
 
 # In metres. No head lies outside these, while one in the wrong unit mostly does.
-_WIDTHS = (1e-3, 1.0)
+WIDTHS = (1e-3, 1.0)
 # Units differ tenfold at least, and neighbouring layers by far less than this.
 _MAX_STEP = 5.0
 # With more of it on the wrong side, it is unclear which of two surfaces is the inner.
@@ -151,7 +151,7 @@ def _names(count: int) -> list[str]:
 
 def _size_faults(mesh: Mesh) -> list[Fault]:
     size = width(mesh)
-    if size == 0 or _WIDTHS[0] <= size <= _WIDTHS[1]:
+    if size == 0 or WIDTHS[0] <= size <= WIDTHS[1]:
         return []
     return [
         Fault(

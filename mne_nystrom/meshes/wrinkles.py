@@ -10,6 +10,7 @@ from ..support.arrays import Array
 from .artefacts import without_steps
 from .mesh import Mesh
 from .rims import rim_edges
+from .topology import label_groups
 
 # Areas over that of a ball, or of the convex hull.
 _SMOOTH, _VERY_FOLDED = 1.15, 1.4
@@ -35,9 +36,19 @@ def is_folded(mesh: Mesh, in_csf: bool) -> bool:
     """Tell whether a closed surface is to have small flat triangles, not patches.
 
     Those suit a mild contrast, as a brain has `in_csf`. Any other surface gets them
-    only if it is so folded that no curved patches would do.
+    only if it is so folded that no curved patches would do. Smooth pieces that
+    lie within one another, as the walls of a hollow do, make no folds.
     """
-    return folding(mesh) > (_SMOOTH if in_csf else _VERY_FOLDED)
+    if in_csf:
+        return folding(mesh) > _SMOOTH
+    if folding(mesh) <= _VERY_FOLDED:
+        return False
+    tris = mesh.tris
+    labels = label_groups(len(mesh.rr), tris[:, :2], tris[:, 1:])[tris[:, 0]]
+    pieces = np.unique(labels)
+    return len(pieces) == 1 or any(
+        folding(mesh.part(labels == piece)) > _VERY_FOLDED for piece in pieces
+    )
 
 
 def exact_winding(mesh: Mesh, points: Array) -> Array:

@@ -1,5 +1,6 @@
 """The public Head: its files, its refusals, and where it stands for a bem."""
 
+import os
 import pickle
 
 import mne
@@ -25,6 +26,10 @@ POINTS = np.array([[0, 0, 0.05], EYE, [0, 0, 0.089], [0.096, 0, 0], [0, 0, 0.2]]
 def sphere(centre, radius):
     rr, tris = ball(320)
     return rr * radius + centre, tris
+
+
+def joined(a, b):
+    return np.vstack([a[0], b[0]]), np.vstack([a[1], b[1] + len(a[0])])
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +76,22 @@ def test_a_tissue_in_another_unit(shells, factor, unit):
         "eye",
         "skull",
     ]
+
+
+def test_a_tissue_from_mne_in_millimetres(shells, tmp_path):
+    rr, tris = sphere(EYE, 0.009)
+    mne.write_surface(path := tmp_path / "eye.surf", 1e3 * rr, tris)
+    surface = mne.read_surface(path, return_dict=True)[2]
+    assert shells.with_tissue("eye", surface, 1.5).tissue_at(EYE) == "eye"
+
+
+def test_a_long_name_is_saved_and_a_folder_is_refused(shells, tmp_path):
+    (folder := tmp_path / "a-head.npz").mkdir()
+    with pytest.raises(IsADirectoryError, match="a-head.npz is a folder"):
+        shells.save(folder, overwrite=True)
+    if os.name != "nt":  # which limits the whole path
+        shells.save(path := tmp_path / f"{'a' * 240}-head.npz")
+        assert read_head(path).conductivity == shells.conductivity
 
 
 def test_a_saved_or_pickled_head_gives_the_same_field(head, solution, tmp_path):
@@ -149,6 +170,16 @@ def test_damaged_and_newer_files_are_named(shells, tmp_path):
                 "t", (ball(1280)[0] * [0.2, 0.2, 0.01], ball(1280)[1]), 0
             ),
             "in two",
+        ),
+        (
+            lambda h: h.with_tissue("t", sphere(0, 20), 1, unit="m"),
+            "'t'.* 40 m wide.*Pass unit=",
+        ),
+        (
+            lambda h: h.with_tissue(
+                "t", joined(sphere(0, 0.01), sphere(0.02, 1e-4)), 1
+            ),
+            "'t'.*a piece that is only 0.2 mm wide",
         ),
         (lambda h: h.with_conductivity(skull=0), "'skull' cuts the head in two"),
         (lambda h: h.with_conductivity(scalp=0), "no skin is left"),

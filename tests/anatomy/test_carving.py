@@ -95,3 +95,55 @@ def test_pieces_may_lie_apart_overlap_or_be_hollow(shells):
     assert names.tolist() == ["brain", "t", "brain", "t"]
     union = shells.with_tissue("t", [sphere(0 * x, 0.01), sphere(10 * x, 0.01)], 1.0)
     assert volume(union, "t") == pytest.approx(2.25 * np.pi * 1e-6, rel=0.015)
+
+
+def test_a_hollow_stays_where_other_pieces_cross(shells):
+    x = np.array([1e-3, 0, 0])
+    pieces = [sphere(0 * x, 0.01), sphere(0 * x, 0.02), sphere(25 * x, 0.01)]
+    names = shells.with_tissue("t", pieces, 1.0).tissue_at(np.outer([0, 13, 30, 40], x))
+    assert names.tolist() == ["brain", "t", "t", "brain"]
+    with pytest.raises(ValueError, match="'t' has hollows that cross"):
+        shells.with_tissue("t", [*pieces[:2], sphere(5 * x, 0.01)], 1.0)
+
+
+def test_a_hollow_is_no_fold(shells):
+    head = shells.with_tissue("t", [sphere(0, 0.06), sphere(0, 0.05)], 1.0)
+    assert not head._anatomy.folded
+
+
+def test_a_tissue_may_share_a_wall_with_one_that_it_replaces(shells):
+    rr, tris = sphere(0, 0.02)
+    first = shells.with_tissue("a", (rr, tris), 1.0)
+    taller = np.where(rr > 0, rr * [1, 1, 1.5], rr)
+    head = first.with_tissue("b", (taller, tris), 2.0)
+    assert not head._anatomy.walls({3})
+    assert volume(head, "b") == pytest.approx(1.25 * volume(first, "a"), rel=0.01)
+
+
+@pytest.mark.parametrize("shift", [0, 1e-5])
+def test_a_hole_in_the_same_place_replaces_the_first(shells, shift):
+    one = shells.with_hole("a", [0, 0, 0.1], 0.01, 0.3)
+    both = one.with_hole("b", [shift, 0, 0.1], 0.01, 1.0)
+    assert not both._anatomy.walls({3})
+    assert volume(both, "b") == pytest.approx(volume(one, "a"), rel=0.015)
+
+
+def test_a_hole_goes_through_spongy_bone_and_spares_an_eye(shells):
+    head = shells.with_tissue("spongy", [sphere(0, 0.091), sphere(0, 0.0885)], 0.02)
+    head = head.with_tissue("eye", sphere([0.015, 0, 0.088], 0.008), 1.5)
+    head = head.with_hole("hole", [0, 0, 0.1], 0.01, 1.79)
+    names = head.tissue_at([[x, 0, 0.089] for x in (-0.015, 0, 0.009)])
+    assert names.tolist() == ["spongy", "hole", "eye"]
+
+
+def test_the_skull_isolates_all_that_lies_within_it(shells):
+    def isolated(head):
+        return {head._anatomy.names[k] for k in head._anatomy.within_shell(1)}
+
+    core = shells.with_tissue("core", sphere(0, 0.02), 1.0)
+    wrapped = core.with_tissue("rim", sphere(0, 0.03), 0.5, within="brain")
+    assert isolated(wrapped) == {"brain", "core", "rim"}
+    head = shells
+    for name, layer in ("bone", "skull"), ("skin", "scalp"), ("matter", "brain"):
+        head = head.with_tissue(name, sphere(0, 0.2), 0.1, within=layer)
+    assert isolated(head) == {"brain", "matter"}
