@@ -11,6 +11,12 @@ from ..support.lanes import entry
 from ..support.triples import cross3, dot3, minus, moved, put, triple
 from .mesh import Mesh
 from .rims import rim_edges
+from .topology import label_groups
+
+# One of several closed pieces loses no more vertices once it has this few.
+_FEWEST = 16
+# With fewer vertices, a rim without corners slides together when they are evened out.
+_FEWEST_ON_RIM = 6
 
 
 def edge_ends(tris: Array, closed: bool = True) -> tuple[Array, Array]:
@@ -129,6 +135,19 @@ def _collapse(
         limit -= 1
 
 
+def _keeps_loops(mesh: Mesh, ranks: Array, a: Array, b: Array) -> Array:
+    """Tell which edges may collapse, in their order, so that round rims stay open."""
+    starts, ends = rim_edges(mesh.tris)
+    loops = label_groups(len(mesh.rr), starts, ends)
+    spare = np.bincount(loops) - _FEWEST_ON_RIM
+    allowed = np.ones(len(a), bool)
+    along = (loops[a] == loops[b]) & (np.bincount(loops, ranks == 2) == 0)[loops[a]]
+    for loop in np.unique(loops[a[along]]):
+        own = np.flatnonzero(along & (loops[a] == loop))
+        allowed[own[max(spare[loop], 0) :]] = False
+    return allowed
+
+
 def collapse(
     mesh: Mesh, sizes: Array, count: int, ranks: Array | None = None
 ) -> tuple[Mesh, Array]:
@@ -136,13 +155,25 @@ def collapse(
 
     Returns the mesh and its sizes. More triangles remain if no collapse is safe. An
     open mesh needs `ranks`: 1 for the vertices on its rim, and 2 for those that must
-    stay. Its rim ends up with edges of their sizes, whatever the count.
+    stay. Its rim ends up with edges of their sizes, whatever the count. Small
+    closed pieces keep enough triangles to enclose a volume, on top of the count.
     """
     ranks = np.zeros(len(mesh.rr), np.int64) if ranks is None else ranks
     closed = not ranks.any()
-    share = 0.3
+    pieces = label_groups(len(mesh.rr), mesh.tris[:, :2], mesh.tris[:, 1:])
+    # Short edges go first, so that a small piece beside a large one would vanish.
+    guarded = (np.bincount(pieces, ranks) == 0) & (pieces != pieces[0]).any()
+    share, asked = 0.3, count
     while len(mesh.tris) > count + 1 or not closed:
         a, b = edge_ends(mesh.tris, closed)
+        if (
+            spared := (np.bincount(pieces, minlength=len(guarded)) <= _FEWEST) & guarded
+        ).any():
+            free = ~spared[pieces[a]]
+            a, b = a[free], b[free]
+            count = asked + int(spared[pieces[mesh.tris[:, 0]]].sum())
+            if not len(a) or (closed and len(mesh.tris) <= count + 1):
+                break
         spans = mesh.rr.take(a, axis=0) - mesh.rr.take(b, axis=0)
         lengths, n = norm(spans) / (sizes[a] + sizes[b]), int(np.ceil(share * len(a)))
         short = np.argpartition(lengths, n - 1)[:n]
@@ -151,6 +182,7 @@ def collapse(
         if not closed:
             longest = np.where(ranks[a] * ranks[b], 0.35, 0.45) if limit > 0 else 0.25
             order, limit = order[(lengths < longest)[order]], limit if limit > 0 else n
+            order = order[_keeps_loops(mesh, ranks, a[order], b[order])]
         edges = np.stack([a[order], b[order]], axis=1)
         around = mesh.sum_at_vertices(mesh.area_vectors[:, None])
         normals = around.take(a[order], axis=0) + around.take(b[order], axis=0)
@@ -164,7 +196,7 @@ def collapse(
             share = min(2 * share, 1)
         used = np.bincount(tris.ravel(), minlength=len(mesh.rr)) > 0
         mesh = Mesh(rr[used], (np.cumsum(used) - 1)[tris], mesh.name)
-        sizes, ranks = sizes[used], ranks[used]
+        sizes, ranks, pieces = sizes[used], ranks[used], pieces[used]
     return mesh, sizes
 
 
