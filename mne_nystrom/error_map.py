@@ -24,7 +24,7 @@ from .adapter.solution import PendingSolution
 from .adapter.source_space import tissues_for_mne
 from .analytic import compare_gains
 from .anatomy.anatomy import Anatomy
-from .solver.settings import REFERENCE, make_settings
+from .solver.settings import REFERENCE, settings_for
 from .support.arrays import Array
 from .support.wording import list_names
 
@@ -92,7 +92,7 @@ def estimate_forward_error(
     positions = apply_trans(to_mri, fwd["source_rr"])
     tissues = _source_tissues(head, positions, fwd)
     if isinstance(pending, PendingSolution):
-        settings = replace(make_settings(len(head.shells)), **REFERENCE._asdict())
+        settings = replace(settings_for(head), **REFERENCE._asdict())
         pending.change(head, settings)
         pending = PendingSolution(pending.solve(workers))
     else:

@@ -10,7 +10,7 @@ from mne.utils import logger
 from ..anatomy.anatomy import Anatomy
 from ..patches.curved import Patches
 from ..solver.lead_field import LeadField, Sensors
-from ..solver.settings import SolverSettings, make_settings
+from ..solver.settings import SolverSettings, settings_for
 from ..solver.system import SolvedHead, check_served
 from ..support.memory import format_bytes
 from ..support.workers import SERIAL, Workers
@@ -108,7 +108,7 @@ class PendingSolution:
         **options: Any,
     ) -> None:
         self.anatomy = load_anatomy(bem, conductivity, workers)
-        self.settings = make_settings(len(self.anatomy.shells), **options)
+        self.settings = settings_for(self.anatomy, **options)
         self._solution = bem if isinstance(bem, NystromSolution) else None
         if isinstance(bem, NystromSolution):
             self._refuse_contradictions(bem, options)
@@ -213,7 +213,7 @@ def make_nystrom_solution(
     skull_layer : int | None
         The index, inner to outer from 0, of the layer at which the isolated region of
         "isadl" ends. None means the second layer from the outside, or the outer of
-        only two.
+        only two; or one further in, if the conductivity falls far more into that.
     n_jobs : int | None
         Threads for the compiled stages; -1 means all cores. None means one, unless
         :class:`joblib.parallel_config` says otherwise. The LU factorisation uses the

@@ -21,6 +21,8 @@ from .sizing import PatchGoals, rim_scale, size_scale
 from .surface_fit import SurfaceFit
 
 _MEND_ROUNDS = 8
+# A patch that is further than this from the input, over its size, may hide a crossing.
+_LOOSE = 0.02
 # Mending gives up when it has multiplied the patches by this much.
 _MEND_GROWTH = 5
 # Around an added tissue, other interfaces have patches this much larger than its own.
@@ -200,6 +202,18 @@ def _too_close(one: SurfaceFit, other: SurfaceFit, crossed: Array) -> Array:
     return close
 
 
+def _crossing_itself(one: SurfaceFit) -> Array:
+    """Return the patches that cross; around loose ones, finer facets are searched."""
+    patches = one.patches
+    found = patches.owners(find_crossings(patches.facets).pairs).ravel()
+    loose = patches.tris[one.misfit > _LOOSE * patches.sizes]
+    if not (around := np.flatnonzero(np.isin(patches.tris, loose).any(axis=1))).size:
+        return found
+    tris, shapes = patches.tris[around], patches.coefficients[around]
+    part = replace(patches, tris=tris, coefficients=shapes, steps=8)
+    return np.r_[found, around[part.owners(find_crossings(part.facets).pairs).ravel()]]
+
+
 def _faulty(
     anatomy: Anatomy, fits: Mapping[int, SurfaceFit], flat: Mapping[int, Patches]
 ) -> dict[int, Array]:
@@ -207,7 +221,7 @@ def _faulty(
     faulty = {}
     for k, one in fits.items():
         faulty[k] = fit.folded(one.patches) | fit.adrift(one.patches, one.domain)
-        faulty[k][one.patches.owners(find_crossings(one.patches.facets).pairs)] = True
+        faulty[k][_crossing_itself(one)] = True
     for i, j in anatomy.neighbours():
         if i in fits and j in fits:
             pairs = find_crossings(fits[i].patches.facets, fits[j].patches.facets).pairs

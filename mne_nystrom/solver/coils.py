@@ -86,7 +86,8 @@ def _off_the_skin(head: Conductor, coils: Coils) -> Coils:
         foot = patches.locate(points[near], signed=False)
         clearance = CLEARANCE * patches.sizes[foot.patch]
         on = foot.distance < clearance
-        shifts = ((clearance - foot.height)[:, None] * foot.normal)[on]
+        outward = 1 if head.sides[i][0] else -1
+        shifts = ((outward * clearance - foot.height)[:, None] * foot.normal)[on]
         moved, count = near[on], len(points)
         order = np.r_[np.arange(count), moved]
         coils = Coils(points[order], directions[order], owners[order])

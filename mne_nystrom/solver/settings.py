@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..anatomy.anatomy import Anatomy
 from ..formulations import FORMULATIONS
 from ..integrals.basis import CONTINUOUS_FROM
 from ..patches.sizing import PatchGoals
@@ -104,6 +107,23 @@ def make_settings(
         order,
         replace(goals, degree=degree, count=_check_count(n_patches)),
     )
+
+
+def settings_for(anatomy: Anatomy, **options: Any) -> SolverSettings:
+    """Apply `make_settings` to a head, whose skull may begin further in than usual."""
+    count = len(anatomy.shells)
+    settings = make_settings(count, **options)
+    sigma = np.array(anatomy.conductivity[:count])
+    if (
+        options.get("skull_layer") is None
+        and count > 3
+        and anatomy.in_layers
+        and sigma.all()
+    ):
+        falls = sigma[:-2] / sigma[1:-1]
+        if falls.max() > 3 * max(falls[-1], 1):
+            return replace(settings, skull=int(falls.argmax()) + 1)
+    return settings
 
 
 def _check_count(n_patches: Any) -> int | None:

@@ -116,7 +116,10 @@ def factor_head(
         (a if anatomy.conducts(a) else OUTSIDE, b if anatomy.conducts(b) else OUTSIDE)
         for a, b in (face.sides for face in faces)
     )
-    skin = [i for i, face in enumerate(faces) if face.front == OUTSIDE]
+    # Air that is open to the outside is part of it.
+    bare = {face.behind for face in anatomy.interfaces if face.front == OUTSIDE}
+    outside = {OUTSIDE} | {tissue for tissue in bare if not anatomy.conducts(tissue)}
+    skin = [i for i, face in enumerate(faces) if outside & {*face.sides}]
     skin.sort(key=lambda i: -faces[i].mesh.area)
     conductor = Conductor(
         Boundaries(bases, sides),

@@ -124,3 +124,20 @@ def test_open_meshes_that_meet_along_a_curve(data):
     ours = gain(solution, CAP, rr, source_tissues=["NORTH", "SOUTH"])
     exact = analytic.sphere_eeg_gain(CAP, rr, RADII, (1, 0.0125, 1))
     assert np.median(error(ours, exact)) < 3e-3
+
+
+def test_an_electrode_over_a_dent_lies_on_its_floor():
+    head = Head(analytic.make_sphere_surfaces(RADII, SIGMA, n_triangles=320))
+    head = head.with_tissue("dent", sphere([0, 0, 0.125], 0.03, 320), 0)
+    solution, rr = make_nystrom_solution(head, n_patches=150), [[0, 0.01, 0.06]]
+    over = gain(solution, [[0, 0, 0.1]], rr)
+    floor = gain(solution, [[0, 0, 0.0949]], rr, "seeg")
+    assert error(over, floor, False) < 1e-2
+
+
+def test_a_skull_of_three_layers_is_isolated_at_its_first():
+    radii, sigma = (0.087, 0.089, 0.091, 0.093, 0.1), (0.3, 0.006, 0.02, 0.006, 0.3)
+    bem = analytic.make_sphere_surfaces(radii, sigma, n_triangles=320)
+    rr = shells(0.087, [25], 20)
+    ours = gain(make_nystrom_solution(bem, n_patches=60), CAP, rr)
+    assert error(ours, analytic.sphere_eeg_gain(CAP, rr, radii, sigma)).max() < 1e-2
