@@ -1,7 +1,7 @@
 """Turn a run's results.json into reStructuredText tables and two plots.
 
 ``python benchmarks/report.py benchmarks/results docs/measured`` updates the manual. A
-table that the run lacks is left as it is, or else says that it has not been measured.
+table that the run lacks is left as it is.
 """
 
 import json
@@ -50,8 +50,6 @@ def write(results: Path, out: Path) -> dict[str, str]:
                 texts[stem] += f"\nThese did not finish: {'; '.join(failed[table])}.\n"
         elif (path := out / f"{stem}.txt").exists():
             print(f"{path} is not from this run.")
-        elif out != results:
-            texts[stem] = "This table has not been measured.\n"
     for stem, text in texts.items():
         (out / f"{stem}.txt").write_text(text, encoding="utf-8")
     if "sphere" in solved:
