@@ -11,7 +11,7 @@ from mne_nystrom import (
     estimate_forward_error,
     make_forward_nystrom,
 )
-from mne_nystrom.solver.settings import RESOLUTIONS
+from mne_nystrom.solver.settings import Resolution, make_settings
 
 BEM = analytic.make_sphere_surfaces(RADII, SIGMA, n_triangles=1280)
 POINTS = analytic.sphere_points(64, 0.1)
@@ -20,7 +20,8 @@ INFO = make_info(POINTS)
 
 @pytest.fixture
 def quick(monkeypatch):
-    monkeypatch.setattr(error_map, "REFERENCE", RESOLUTIONS["normal"])
+    usual = make_settings(3)
+    monkeypatch.setattr(error_map, "REFERENCE", Resolution(usual.order, usual.goals))
 
 
 def within_twofold(fwd, exact):

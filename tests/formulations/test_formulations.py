@@ -91,13 +91,13 @@ def test_any_number_of_layers(name, radii, sigma):
 
 def test_the_skull_layer_matters_behind_an_insulator():
     radii, sigma = (0.08, 0.087, 0.093, 0.1), (0.3, 3e-4, 0.3, 0.3)
-    wrong, right = (
+    wrong, right, default = (
         np.median(
             eeg_errors(solve(80, radii, sigma, skull_layer=k), [20], radii, sigma)
         )
-        for k in (None, 1)
+        for k in (2, 1, None)
     )
-    assert right < min(5e-3, wrong / 10)
+    assert max(right, default) < min(5e-3, wrong / 10)
 
 
 def test_every_skull_ratio_without_a_jump():
