@@ -29,7 +29,7 @@ _MEND_GROWTH = 5
 _BESIDE = 2.0
 # From this roughness on, flat triangles are quicker and closer than more patches. With
 # no deep folds to follow, they can be so much larger.
-_HOPELESS, _UNFOLDED = 0.025, 1.5
+_HOPELESS, _UNFOLDED = 0.025, 2.0
 
 
 class HeadFit(NamedTuple):
@@ -57,9 +57,11 @@ def fit_head(
     if goals.count and not anatomy.is_nested:
         # The count then stands for how fine it would make a sphere's patches.
         finer = np.sqrt(goals.on_sphere / goals.count)
+        # Curved patches gain twice the digits from refining that flat triangles do.
+        curved = max(finer, np.sqrt(finer)) if anatomy.folded else finer
         goals = replace(
             goals,
-            spacing=finer * goals.spacing,
+            spacing=curved * goals.spacing,
             flat_edge=finer * goals.flat_edge,
             count=None,
         )
@@ -69,6 +71,7 @@ def fit_head(
         if not curved_only and (rough := {f.index for f in fits if _is_rough_brain(f)}):
             flat |= _flat_patches(anatomy, rough, _UNFOLDED * goals.flat_edge, workers)
             fits = [one for one in fits if one.index not in rough]
+            goals = replace(goals, growth=min(goals.growth, goals.beside_flat))
         fits = list(workers.map(lambda one: one.improved(goals), fits, ""))
     limit = _MEND_GROWTH * max(sum(len(f.patches) for f in fits), 500)
     for rounds_left in range(_MEND_ROUNDS, -1, -1):

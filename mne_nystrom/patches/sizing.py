@@ -51,6 +51,9 @@ class PatchGoals:
         The edge of a folded surface's flat triangles, over the inner skull's radius.
     outer : float
         How much larger the patches of an outer shell are, unless a layer is thin.
+    beside_flat : float
+        The most `growth` around a rough brain on flat triangles, each of which costs
+        time in proportion to the patches.
     """
 
     degree: int
@@ -60,6 +63,7 @@ class PatchGoals:
     count: int | None = None
     flat_edge: float = 0.0235
     outer: float = 1.0
+    beside_flat: float = 1.3
 
     @property
     def on_sphere(self) -> float:

@@ -27,7 +27,12 @@ RESOLUTIONS = {
     "high": Resolution(
         4,
         PatchGoals(
-            degree=6, spacing=0.26, tolerance=1.5e-3, growth=1.4, flat_edge=0.014
+            degree=6,
+            spacing=0.26,
+            tolerance=1.5e-3,
+            growth=1.4,
+            flat_edge=0.014,
+            beside_flat=1.4,
         ),
     ),
 }

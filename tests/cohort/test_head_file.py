@@ -58,6 +58,25 @@ def test_a_head_of_another_tool(study, run):
     assert np.linalg.norm(gain - expected) < 1e-3 * np.linalg.norm(gain)
 
 
+def test_a_head_of_openmeeg(study, run):
+    names = "brain", "skull", "scalp"
+    for name, mesh in zip(names, shells(), strict=True):
+        rows = [["-", len(mesh.rr)], *mesh.rr, ["-", *[len(mesh.tris)] * 3], *mesh.tris]
+        lines = (" ".join(map(str, row)) + "\n" for row in rows)
+        (study / f"{name}.tri").write_text("".join(lines))
+    (study / "b.geom").write_text(
+        "# Domain Description 1.0\nInterfaces 3 Mesh\nbrain.tri\nskull.tri\nscalp.tri\n"
+        "Domains 4\nDomain Brain -1\nDomain Skull 1 -2\nDomain Skin 2 -3\n"
+        "Domain Air 3\n"
+    )
+    (study / "b.cond").write_text("Air 0\nSkin 0.3\nSkull 0.02\nBrain 0.3\n")
+    assert run(f"{FORWARD} --bem b.geom")[0] == 0
+    gain = mne.read_forward_solution("x-fwd.fif")["sol"]["data"]
+    assert run(f"{FORWARD} --bem b-bem.fif --overwrite")[0] == 0
+    expected = mne.read_forward_solution("x-fwd.fif")["sol"]["data"]
+    assert np.linalg.norm(gain - expected) < 1e-3 * np.linalg.norm(gain)
+
+
 def test_a_broken_head_needs_repair_and_each_row_hears_of_it(table, run, factored):
     broken = damage.hole(shells(), 1, 40, radius=0.03)
     mne.write_bem_surfaces("c-bem.fif", to_mne_surfaces(broken, (0.3, 0.006, 0.3)))

@@ -1,6 +1,7 @@
 """The folded brain's path, against the series and against the dense path."""
 
 import pickle
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -20,7 +21,10 @@ from mne_nystrom.anatomy import anatomy
 from mne_nystrom.formulations.compressed import Compressed
 from mne_nystrom.integrals.basis import Basis
 from mne_nystrom.linalg import gmres
+from mne_nystrom.patches.head_fit import fit_head
+from mne_nystrom.patches.sizing import PatchGoals
 from mne_nystrom.solver import cost, system
+from mne_nystrom.support.workers import SERIAL
 
 SIGMA, CAP = (0.3, 1.79, 0.006, 0.3), analytic.sphere_points(32, RADII[-1])
 SOURCES = shells(0.06, [5, 20], 15)
@@ -57,6 +61,17 @@ def test_a_wrinkled_brain_is_compressed_and_matches_the_dense_path(
             *(gain(s, points, SOURCES, kind) for s in (solution, direct)), kind != "mag"
         )
         assert np.median(errors) < 5e-3 and errors.max() < 2e-2, kind
+
+
+def test_refining_a_folded_head_multiplies_the_dense_unknowns_by_less(head):
+    goals = PatchGoals(3, 0.6, 1.0, 1.0, flat_edge=0.06)
+    usual, finer = (
+        fit_head(head._anatomy, replace(goals, count=count), SERIAL).patches.values()
+        for count in (None, round(4 * goals.on_sphere))
+    )
+    flat, *curved = (len(b) / len(a) for a, b in zip(usual, finer, strict=True))
+    assert 3.5 < flat < 4.5
+    assert all(1.7 < ratio < 2.3 for ratio in curved)
 
 
 def test_a_sphere_taken_for_folded_matches_the_series(monkeypatch):
