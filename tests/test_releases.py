@@ -41,6 +41,10 @@ def test_commands_keep_their_flags(release, capsys):
         assert set(kept) <= set(capsys.readouterr().out.split())
 
 
+@pytest.mark.skipif(
+    not mne.utils.check_version("mne", "1.12"),
+    reason="This MNE reads no Forward without dev_head_t.",
+)
 @pytest.mark.filterwarnings("ignore:.*too rough")
 @pytest.mark.parametrize("name", ["three", "four"])
 def test_a_pickled_solution_gives_its_forward_again(release, name):

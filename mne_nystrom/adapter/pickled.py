@@ -81,5 +81,7 @@ class _Attributes:
 class _ArraysAlone(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         if module.partition(".")[0] == "numpy":
+            if np.__version__.startswith("1."):  # and NumPy 2 may have written it
+                module = module.replace("._core", ".core")
             return super().find_class(module, name)
         return _Attributes

@@ -10,6 +10,10 @@ from mne_nystrom import estimate_forward_error, fit_dipole_nystrom, make_forward
 from mne_nystrom.analytic import compare_gains, sphere_points
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+needs_mnes_sphere = pytest.mark.skipif(
+    not mne.utils.check_version("mne", "1.11"),
+    reason="This MNE looks for sensors inside its sphere in the wrong frame.",
+)
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +31,7 @@ def error(ours, theirs):
     return compare_gains(ours, theirs).relative_error.max()
 
 
+@needs_mnes_sphere
 def test_against_mne(ball_job, sphere, layerless):
     ball_job["info"]["chs"][1]["loc"][3:6] = ball_job["info"]["chs"][9]["loc"][:3]
     job = ball_job | dict(bem=sphere)
@@ -102,6 +107,7 @@ def test_mistakes(ball, ball_job, sphere, layerless):
         make_forward_nystrom(**job, eeg=False)
 
 
+@needs_mnes_sphere
 @pytest.mark.parametrize("eeg", [True, False])
 def test_fit(ball, sphere, layerless, eeg):
     kinds = dict(mag=sphere_points(40, 0.12), eeg=sphere_points(30, 0.1)[: 30 * eeg])
@@ -117,6 +123,7 @@ def test_fit(ball, sphere, layerless, eeg):
     assert dipole.gof[0] > 99.9
 
 
+@needs_mnes_sphere
 def test_error_map(ball, ball_job, sphere):
     job = ball_job | dict(bem=sphere)
     theirs = mne.make_forward_solution(**job)

@@ -100,22 +100,15 @@ def test_a_source_in_the_scalp_by_reciprocity():
     solution = make_nystrom_solution(
         analytic.make_sphere_surfaces(RADII, SIGMA), n_patches=370
     )
-    muscle, deep, step = (
-        np.array([0, 0.0576, 0.0768]),
-        np.array([0.01, 0.02, 0.05]),
-        5e-4 * np.eye(3),
+    muscles, deep = analytic.sphere_points(15, 0.096), np.array([0.01, 0.02, 0.05])
+    around = 5e-4 * np.r_[np.eye(3), -np.eye(3)]
+    ours = gain(solution, deep + around, muscles, "seeg", source_tissues="scalp")
+    exact = np.hstack(
+        [analytic.sphere_eeg_gain(m + around, [deep], RADII, SIGMA) for m in muscles]
     )
-    ours = gain(
-        solution,
-        np.r_[deep + step, deep - step],
-        [muscle],
-        "seeg",
-        source_tissues="scalp",
-    )
-    exact = analytic.sphere_eeg_gain(
-        np.r_[muscle + step, muscle - step], [deep], RADII, SIGMA
-    )
-    assert error(ours[:3] - ours[3:], (exact[:3] - exact[3:]).T, False) < 5e-3
+    slopes = (exact[:3] - exact[3:]).reshape(3, -1, 3).T.reshape(3, -1)
+    errors = error(ours[:3] - ours[3:], slopes, False)
+    assert np.median(errors) < 3e-3 and np.quantile(errors, 0.9) < 5e-3
 
 
 def test_open_meshes_that_meet_along_a_curve(data):
