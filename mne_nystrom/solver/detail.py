@@ -31,6 +31,10 @@ from .sharp import View, sharp_part
 
 # Within these shares of a patch's size, a probe has detail, and a sharp part.
 _NEAR, _CLOSE = 1.0, 0.5
+# The order of the detail that hears other layers, where dipoles come close too.
+_EXPOSED_ORDER = 7
+# So many rows share the integrals of those layers; more would only take memory.
+_GROUP = 4 * BLOCK
 
 
 @SERIAL_BLAS
@@ -68,7 +72,8 @@ def with_detail(
             transfer += _enriched_part(basis, direct & ~sharp, view, kind)
         if high and (near := near & _in_use(images.total)).any():
             listeners = _listeners(head.boundaries, feet, j, j in exposed) & near
-            _add_echoes(echoes, head.bases, j, images, listeners, workers)
+            order = _EXPOSED_ORDER if j in exposed else basis.order + 2
+            _add_echoes(echoes, head.bases, j, order, images, listeners, workers)
     if any(rows.any() for rows in echoes):
         total, of_v_inc = zip(*(np.split(rows, 2) for rows in echoes), strict=True)
         transfer += formulation.through_layers(total, of_v_inc)
@@ -122,11 +127,12 @@ def _add_echoes(
     echoes: list[Array],
     bases: Sequence[Basis],
     j: int,
+    order: int,
     images: Images,
     listeners: Array,
     workers: Workers,
 ) -> None:
-    """Test other interfaces' layers with the detail on interface j.
+    """Test other interfaces' layers with the detail on interface j, up to `order`.
 
     The rows of `echoes` are those of the images' two kinds of weights.
     """
@@ -134,17 +140,20 @@ def _add_echoes(
     chosen = np.flatnonzero(np.tile(listeners.any(axis=0), 2) & _in_use(both))
     if not chosen.size:
         return
-    fine = Basis(bases[j].patches, bases[j].order + 2, broken=True)
+    fine = Basis(bases[j].patches, order, broken=True)
     coarse = bases[j].in_terms_of(fine).astype(float)
     divide = divider(sparse.csc_array(coarse.T @ fine.mass @ coarse))
     points = fine.tests.points.reshape(-1, 3)
-    weights = np.empty((len(chosen), len(points)), np.float32)
-    for cut in runs(len(chosen), BLOCK):
-        (rows,) = _layers(DOUBLE, images.points, both, workers, [fine], chosen[cut])
-        detail = fine.divide_by_mass(rows).T - coarse @ divide(coarse.T @ rows.T)
-        weights[cut] = (fine.testing @ detail.astype(np.float32)).T
     heard = np.flatnonzero(listeners.any(axis=1)).tolist()
     others = [bases[i] for i in heard]
-    layers = operators.at_points(others, DOUBLE, points, workers, None, weights, 8)
-    for i, rows in zip(heard, layers, strict=True):
-        echoes[i][chosen] += rows * np.tile(listeners[i], 2)[chosen, None]
+
+    def at_tests(some: Array) -> Array:
+        (rows,) = _layers(DOUBLE, images.points, both, workers, [fine], some)
+        detail = fine.divide_by_mass(rows).T - coarse @ divide(coarse.T @ rows.T)
+        return (fine.testing @ detail.astype(np.float32)).T
+
+    for group in (chosen[cut] for cut in runs(len(chosen), _GROUP)):
+        weights = np.vstack([at_tests(group[cut]) for cut in runs(len(group), BLOCK)])
+        layers = operators.at_points(others, DOUBLE, points, workers, None, weights, 8)
+        for i, rows in zip(heard, layers, strict=True):
+            echoes[i][group] += rows * np.tile(listeners[i], 2)[group, None]

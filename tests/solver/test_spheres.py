@@ -111,9 +111,10 @@ def test_a_grid_in_every_layer(radius, limit):
     assert_medians(errors[:, beneath], limit)
 
 
-def test_a_grid_in_the_csf():
+@pytest.mark.parametrize("radius", [0.086, 0.0895], ids=["in it", "over it"])
+def test_a_grid_at_the_csf(radius):
     radii, sigma = FOUR
-    points, rr = grid(0.086), shells(radii[0], [3], 400)
+    points, rr = grid(radius), shells(radii[0], [3], 400)
     rr = rr[rr[:, 2] > 0.07]
     exact = analytic.sphere_eeg_gain(points, rr, radii, sigma)
     assert np.median(error(gain(solve(*FOUR), points, rr, "ecog"), exact)) < 1e-2
