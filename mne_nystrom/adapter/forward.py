@@ -182,9 +182,9 @@ def _check_gain_fits(n_channels: int, n_sources: int) -> None:
 
 
 def _check_contacts_fit(count: int) -> None:
-    # As measured for contacts 2 mm under the skull, around which patches are refined
-    # for 64 at a time. Deeper ones take less.
-    need, free = 2**20 * (2 * min(count, 64) + 0.3 * count), free_memory()
+    # As measured for contacts in the CSF of four layers, around which patches are
+    # refined for 64 at a time. Deeper ones take less.
+    need, free = 2**20 * (3 * min(count, 64) + 0.4 * count), free_memory()
     if need > free:
         raise MemoryError(
             f"{count:,} intracranial contacts need up to {format_bytes(need)}, and "

@@ -29,8 +29,8 @@ class _CompileNotice(event.Listener):
                 else ", until NUMBA_CACHE_DIR names a writable folder for the result"
             )
             logger.info(
-                "Compiling the kernels for this computer. That takes up to half a "
-                f"minute{outlook}."
+                "Compiling the kernels for this computer. That takes some "
+                f"seconds{outlook}."
             )
 
     def on_end(self, ended: Any) -> None:

@@ -31,6 +31,8 @@ from .sharp import View, sharp_part
 
 # Within these shares of a patch's size, a probe has detail, and a sharp part.
 _NEAR, _CLOSE = 1.0, 0.5
+# A probe within this share of two interfaces makes both of their details matter.
+_THIN = 0.14
 # The order of the detail that hears other layers, where dipoles come close too.
 _EXPOSED_ORDER = 7
 # So many rows share the integrals of those layers; more would only take memory.
@@ -111,15 +113,18 @@ def _listeners(
 ) -> Array:
     """Tell whose layers matter on interface j: shape (n_interfaces, n_probes).
 
-    Unless it is `exposed`, only the next layer on the way from the dipoles does.
+    Unless it is `exposed`, or a wall of a thin tissue at the probe, only the next layer
+    on the way from the dipoles does.
     """
     listeners, own = np.zeros((len(feet), len(feet[j].size)), bool), feet[j]
-    for i in boundaries.by_kind()[1]:
-        if exposed:
-            listeners[i] = i != j
-        elif boundaries.face(j, i):
+    smooth = boundaries.by_kind()[1]
+    close = np.array([foot.distance < _THIN * foot.size for foot in feet])
+    every = exposed | close[j] & (close[smooth].sum(axis=0) > 1)
+    for i in smooth:
+        if boundaries.face(j, i):
             beyond = feet[i].distance > own.distance
             listeners[i] = beyond & (own.distance > CLEARANCE * own.size)
+        listeners[i] |= every & (i != j)
     return listeners
 
 

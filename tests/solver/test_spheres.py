@@ -64,9 +64,10 @@ def test_meg(sensors, n_layers):
     [
         ((0.055, 0.056, 0.06), (0.3, 0.04, 0.3), [1e-4, 2e-4, 2e-3]),
         ((0.087, 0.0875, 0.1), SIGMA, [2e-4, 1e-3, 6e-3]),
+        ((0.087, 0.092, 0.093), SIGMA, [2e-4, 6e-4, 3e-3]),
         (*FOUR, [1e-4, 3e-4, 1.5e-3]),
     ],
-    ids=["infant", "thin skull", "csf"],
+    ids=["infant", "thin skull", "thin scalp", "csf"],
 )
 def test_thin_layers(radii, sigma, limits):
     assert_medians(eeg_errors(solve(radii, sigma), [20, 10, 3], radii, sigma), limits)
