@@ -31,8 +31,8 @@ from .sharp import View, sharp_part
 
 # Within these shares of a patch's size, a probe has detail, and a sharp part.
 _NEAR, _CLOSE = 1.0, 0.5
-# A probe within this share of two interfaces makes both of their details matter.
-_THIN = 0.14
+# Within this share of the head's radius from two interfaces, both details matter.
+_THIN = 0.032
 # The order of the detail that hears other layers, where dipoles come close too.
 _EXPOSED_ORDER = 7
 # So many rows share the integrals of those layers; more would only take memory.
@@ -118,7 +118,8 @@ def _listeners(
     """
     listeners, own = np.zeros((len(feet), len(feet[j].size)), bool), feet[j]
     smooth = boundaries.by_kind()[1]
-    close = np.array([foot.distance < _THIN * foot.size for foot in feet])
+    radius = np.sqrt(max(boundaries.bases[i].areas.sum() for i in smooth) / (4 * np.pi))
+    close = np.array([foot.distance < _THIN * radius for foot in feet])
     every = exposed | close[j] & (close[smooth].sum(axis=0) > 1)
     for i in smooth:
         if boundaries.face(j, i):
