@@ -107,8 +107,7 @@ def test_mistakes(ball, ball_job, sphere, layerless):
         make_forward_nystrom(**job, eeg=False)
 
 
-@needs_mnes_sphere
-@pytest.mark.parametrize("eeg", [True, False])
+@pytest.mark.parametrize("eeg", [pytest.param(True, marks=needs_mnes_sphere), False])
 def test_fit(ball, sphere, layerless, eeg):
     kinds = dict(mag=sphere_points(40, 0.12), eeg=sphere_points(30, 0.1)[: 30 * eeg])
     info, model = ball.info(**kinds), sphere if eeg else layerless

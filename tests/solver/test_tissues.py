@@ -108,7 +108,7 @@ def test_a_source_in_the_scalp_by_reciprocity():
     )
     slopes = (exact[:3] - exact[3:]).reshape(3, -1, 3).T.reshape(3, -1)
     errors = error(ours[:3] - ours[3:], slopes, False)
-    assert np.median(errors) < 3e-3 and np.quantile(errors, 0.9) < 5e-3
+    assert np.median(errors) < 3e-3 and errors.max() < 5e-3
 
 
 def test_open_meshes_that_meet_along_a_curve(data):
