@@ -17,7 +17,8 @@ from threadpoolctl import threadpool_limits
 from mne_nystrom.integrals.flat import Lumps
 from mne_nystrom.linalg.grid_sums import GridSums
 from mne_nystrom.meshes.mesh import Mesh
-from mne_nystrom.support.workers import SERIAL, compact_blocks
+from mne_nystrom.support.chunks import compact_blocks
+from mne_nystrom.support.workers import SERIAL
 
 VECTORS = 64
 

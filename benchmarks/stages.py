@@ -14,13 +14,14 @@ from jobs import Job
 from scipy.linalg.blas import sgemm
 
 from mne_nystrom import NystromSolution, make_forward_nystrom, make_nystrom_solution
-from mne_nystrom.adapter import fitting, head
+from mne_nystrom.adapter.heads import loading
+from mne_nystrom.adapter.solving import fitting
 from mne_nystrom.formulations import isadl
 from mne_nystrom.integrals import kernels, operators
 from mne_nystrom.solver.lead_field import LeadField
 
 STAGES = {
-    "checking the meshes": (head, "load_shells"),
+    "checking the meshes": (loading, "load_shells"),
     "fitting patches": (fitting, "fit_head"),
     "assembly": (operators, "double_layer"),
     "factoring": (isadl.ISADL, "_factor"),

@@ -20,23 +20,23 @@ __all__ = [
 
 if TYPE_CHECKING:
     from . import analytic, viz
-    from .adapter.bem_model import make_head_model
-    from .adapter.forward import make_forward_nystrom
-    from .adapter.head import Head, read_head
-    from .adapter.solution import NystromSolution, make_nystrom_solution
     from .dipole.fit import fit_dipole_nystrom
     from .error_map import estimate_forward_error
+    from .forward import make_forward_nystrom
+    from .head import Head, read_head
+    from .head_model import make_head_model
+    from .solution import NystromSolution, make_nystrom_solution
 
 # Like MNE, load a name on first use, so that importing the package costs nothing.
 _HOMES = {
-    "Head": "adapter.head",
-    "read_head": "adapter.head",
-    "NystromSolution": "adapter.solution",
+    "Head": "head",
+    "read_head": "head",
+    "NystromSolution": "solution",
     "estimate_forward_error": "error_map",
     "fit_dipole_nystrom": "dipole.fit",
-    "make_forward_nystrom": "adapter.forward",
-    "make_head_model": "adapter.bem_model",
-    "make_nystrom_solution": "adapter.solution",
+    "make_forward_nystrom": "forward",
+    "make_head_model": "head_model",
+    "make_nystrom_solution": "solution",
 }
 
 

@@ -10,18 +10,17 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 from mne.utils import warn
 
-from .adapter.channel_frames import in_usual_frames
-from .adapter.channel_picks import compensation_grades
-from .adapter.channels import has_position, is_coil
-from .adapter.head import Bem
+from .adapter.heads.loading import Bem
 from .adapter.info_trans_src import ForwardLike, InfoLike, load_info, load_trans
 from .adapter.log import verbose
-from .adapter.pending_head import pending_head
-from .adapter.record import record_of
 from .adapter.runtime import make_workers
-from .adapter.sensor_array import SensorArray, make_sensor_array
-from .adapter.solution import PendingSolution
-from .adapter.source_space import tissues_for_mne
+from .adapter.sensors.channel_frames import in_usual_frames
+from .adapter.sensors.channel_picks import compensation_grades
+from .adapter.sensors.channels import has_position, is_coil
+from .adapter.sensors.sensor_array import SensorArray, make_sensor_array
+from .adapter.solving.pending_head import PendingSolution, pending_head
+from .adapter.sources.source_space import tissues_for_mne
+from .adapter.stored.record import record_of
 from .analytic import compare_gains
 from .anatomy.anatomy import Anatomy
 from .solver.settings import REFERENCE, settings_for
@@ -94,7 +93,7 @@ def estimate_forward_error(
     if isinstance(pending, PendingSolution):
         settings = replace(settings_for(head), **REFERENCE._asdict())
         pending.change(head, settings)
-        pending = PendingSolution(pending.solve(workers))
+        pending.solved = pending.solve(workers)
     else:
         pending.anatomy = head
     row_of = {name: row for row, name in enumerate(setup.names)}

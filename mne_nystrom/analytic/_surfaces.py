@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull
 
-from ..meshes.bem_dicts import to_mne_surfaces
 from ..meshes.mesh import Mesh
+from ..readers.bem_dicts import to_mne_surfaces
 from ..support.arrays import Array, dot
 from ._checks import as_integer, as_shells
 from ._points import geodesic_points, sphere_points, uneven_points

@@ -7,8 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ..meshes.artefacts import without_artefacts
 from ..meshes.mesh import Mesh, join
+from ..meshes.repair.artefacts import without_artefacts
 from ..meshes.rims import count_solids, rim_vertices
 from ..meshes.wrinkles import is_folded
 from ..support.arrays import Array

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..meshes import remesh
 from ..meshes.crossings import find_crossings
-from ..meshes.folds import find_folds
 from ..meshes.mesh import Mesh, join
+from ..meshes.remesh import remesh
+from ..meshes.repair.folds import find_folds
 from ..meshes.rims import onto_all
 from ..meshes.smooth import SmoothSurface
 from ..meshes.topology import Sides

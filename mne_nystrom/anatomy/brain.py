@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from ..meshes.mesh import Mesh, join
 from ..meshes.smooth import SmoothSurface
-from ..meshes.voxels import Grid, pieces
 from ..support.arrays import Array, dot, unit
+from ..volumes.grid import Grid, pieces
 from .segmentation import Segmentation
 
 # The voxels' side in an adult, whose inner skull holds as much as a ball of this

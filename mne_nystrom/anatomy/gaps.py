@@ -4,9 +4,8 @@ import numpy as np
 
 from ..meshes.boxes import Foot
 from ..meshes.crossings import find_crossings
-from ..meshes.mesh import Mesh
+from ..meshes.mesh import RESOLUTION, Mesh
 from ..meshes.smooth import SmoothSurface
-from ..meshes.tidy import RESOLUTION
 from ..support.arrays import Array, dot, norm, unit
 
 # The radius of the innermost surface, in metres, from which on a head is an adult's.

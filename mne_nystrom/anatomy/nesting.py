@@ -8,9 +8,9 @@ import numpy as np
 
 from ..meshes.crossings import find_crossings
 from ..meshes.faults import Change, Fault, millimetres
-from ..meshes.mending import Mended, check_folds, mend, moves
 from ..meshes.mesh import Mesh
-from ..meshes.tidy import width
+from ..meshes.repair.mending import Mended, check_folds, mend, moves
+from ..meshes.repair.tidy import width
 from ..meshes.topology import label_groups, one_of_each
 from ..support.arrays import Array, dot, norm
 from ..support.workers import SERIAL, Workers

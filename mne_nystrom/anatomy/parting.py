@@ -16,8 +16,8 @@ from scipy.spatial import KDTree
 
 from ..linalg.one_sided import least_energy
 from ..meshes.crossings import find_crossings
-from ..meshes.fairing import neighbours, usual_edge
 from ..meshes.mesh import Mesh
+from ..meshes.repair.fairing import neighbours, usual_edge
 from ..meshes.smooth import SmoothSurface
 from ..support.arrays import Array, dot, norm, unit
 from .gaps import NARROW, clearance, head_scale, narrow_places, usual_gap

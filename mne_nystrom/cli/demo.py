@@ -8,10 +8,10 @@ import mne
 import numpy as np
 
 from .. import analytic
-from ..adapter.forward import make_forward_nystrom
 from ..cohort.cores import computing
 from ..cohort.job import locate
 from ..cohort.output import describe, reserve, write_forward
+from ..forward import make_forward_nystrom
 from .messages import say
 from .parser import DEMO_OUTPUT
 from .template import CONDUCTIVITY, fsaverage_head

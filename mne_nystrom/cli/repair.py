@@ -13,10 +13,10 @@ import numpy as np
 from mne.io.constants import FIFF
 from nibabel.freesurfer import read_geometry
 
-from ..adapter.bem_surfaces import check_layers
+from ..adapter.heads.bem_surfaces import check_layers
+from ..adapter.heads.surface_input import gather
 from ..adapter.log import private_level
 from ..adapter.runtime import make_workers
-from ..adapter.surface_input import gather
 from ..meshes.mesh import Mesh
 from .messages import say
 

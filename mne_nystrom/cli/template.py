@@ -7,8 +7,8 @@ import mne
 import numpy as np
 
 from ..analytic import make_sphere_surfaces
-from ..meshes.bem_dicts import to_mne_surfaces
 from ..meshes.mesh import Mesh
+from ..readers.bem_dicts import to_mne_surfaces
 
 # MNE's usual values for brain, skull and scalp; those in the files are placeholders.
 CONDUCTIVITY = 0.3, 0.006, 0.3

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..adapter.bem_model import make_head_model
-from ..adapter.head import Bem, read_head
-from ..adapter.head_files import read_head_file
-from ..adapter.surface_input import gather
+from ..adapter.heads.loading import Bem
+from ..adapter.heads.surface_input import gather
+from ..adapter.stored.head_files import read_head_file
+from ..head import read_head
+from ..head_model import make_head_model
 from ..meshes.mesh import Mesh
 from ..readers.openmeeg import read_geom
 

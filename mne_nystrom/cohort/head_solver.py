@@ -8,13 +8,14 @@ from pathlib import Path
 
 import mne
 
-from ..adapter.channels import pick_contacts
-from ..adapter.forward import make_forward_nystrom
-from ..adapter.record import ForwardRecord, record_for
 from ..adapter.runtime import make_workers
-from ..adapter.sensor_array import make_sensor_array
-from ..adapter.solution import NystromSolution, PendingSolution
-from ..adapter.source_space import prune_sources
+from ..adapter.sensors.channels import pick_contacts
+from ..adapter.sensors.sensor_array import make_sensor_array
+from ..adapter.solving.pending_head import PendingSolution
+from ..adapter.sources.source_space import prune_sources
+from ..adapter.stored.record import ForwardRecord, record_for
+from ..forward import make_forward_nystrom
+from ..solution import NystromSolution, solution_of
 from ..support.wording import option
 from .head_file import read_any_head
 from .job import Job, JobInputs
@@ -88,7 +89,7 @@ class HeadSolver:
             check_room(job.out, len(names), src)
             pending = self._pending
             with self._on_the_head():
-                self._solution = pending.solve(make_workers(None))
+                self._solution = solution_of(pending, make_workers(None))
         try:
             # With all channels and sources, which saves most jobs a rehearsal.
             check_room(job.out, inputs.info["nchan"], inputs.src)

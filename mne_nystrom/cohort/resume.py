@@ -9,8 +9,8 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 
-from ..adapter.record import ForwardRecord, read_record
-from ..adapter.source_space import active_positions
+from ..adapter.sources.source_space import active_positions
+from ..adapter.stored.record import ForwardRecord, read_record
 from ..support.wording import option
 from .head_solver import HeadSolver
 from .job import Job, JobInputs

@@ -8,13 +8,13 @@ from mne.transforms import apply_trans
 from mne.utils import logger, warn
 from numpy.typing import ArrayLike
 
-from ..adapter.head import Bem
+from ..adapter.heads.loading import Bem
+from ..adapter.heads.tissues import TissueNames
 from ..adapter.info_trans_src import CovarianceLike, TransLike
 from ..adapter.log import verbose
-from ..adapter.pending_head import pending_head
 from ..adapter.runtime import make_workers
-from ..adapter.source_checks import check_millimetres
-from ..adapter.tissues import TissueNames
+from ..adapter.solving.pending_head import pending_head
+from ..adapter.sources.source_checks import check_millimetres
 from ..meshes.mesh import Mesh
 from ..solver.settings import check_choice
 from ..support.arrays import Array, norm

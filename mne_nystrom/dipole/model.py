@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from mne.transforms import apply_trans
 
-from ..adapter.fitting import warn_if_shallow
-from ..adapter.pending_head import PendingHead
-from ..adapter.sensor_array import SensorArray
-from ..adapter.sphere_field import SphereField
+from ..adapter.sensors.sensor_array import SensorArray
+from ..adapter.solving.fitting import warn_if_shallow
+from ..adapter.solving.pending_head import PendingHead
+from ..adapter.solving.sphere_field import SphereField
 from ..anatomy.anatomy import Anatomy
 from ..solver.dipoles import place_dipoles
 from ..solver.lead_field import LeadField

@@ -8,10 +8,10 @@ import mne
 import numpy as np
 from mne.utils import logger, warn
 
-from ..adapter.channel_picks import report_csd
-from ..adapter.channels import is_bipolar, pick_contacts
 from ..adapter.info_trans_src import CovarianceLike
 from ..adapter.mne_private import make_projector
+from ..adapter.sensors.channel_picks import report_csd
+from ..adapter.sensors.channels import is_bipolar, pick_contacts
 from ..support.arrays import Array
 from ..support.errors import InputError
 

@@ -3,11 +3,11 @@
 import mne
 from mne.utils import warn
 
-from ..adapter.channel_picks import compensation_grades
-from ..adapter.channels import Meg
+from ..adapter.heads.sphere_anatomy import SphereAnatomy
 from ..adapter.info_trans_src import TransLike
-from ..adapter.sensor_array import SensorArray, make_sensor_array
-from ..adapter.sphere_anatomy import SphereAnatomy
+from ..adapter.sensors.channel_picks import compensation_grades
+from ..adapter.sensors.channels import Meg
+from ..adapter.sensors.sensor_array import SensorArray, make_sensor_array
 from ..anatomy.anatomy import Anatomy
 from ..meshes.mesh import Mesh
 from ..support.arrays import norm

@@ -25,9 +25,10 @@ from ..integrals.transfer import Dipoles, Tested, Transfer
 from ..linalg import gmres
 from ..linalg.grid_sums import Charges, GridSums
 from ..linalg.low_rank import LowRank
-from ..linalg.strips import Strips, runs
+from ..linalg.strips import Strips
 from ..meshes.mesh import join
 from ..support.arrays import Array
+from ..support.chunks import runs
 from ..support.workers import SERIAL, Workers
 from .conductor import Conductor
 from .dl import DL

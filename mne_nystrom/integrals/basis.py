@@ -11,7 +11,7 @@ from ..patches import reference
 from ..patches.curved import Location, Patches
 from ..patches.fit import assemble, divider
 from ..support.arrays import Array, norm
-from ..support.lanes import LANES
+from ..support.jit.lanes import LANES
 from . import kernels, quadrature
 
 #: From this order on, neighbouring patches share their values along an edge.

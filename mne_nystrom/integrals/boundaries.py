@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ..anatomy.anatomy import OUTSIDE
-from ..meshes.wrinkles import exact_winding
+from ..meshes.rims import exact_winding
 from ..patches.curved import Enclosure
 from ..support.arrays import Array
 from .basis import Basis

@@ -12,12 +12,11 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..linalg.strips import runs
 from ..meshes.mesh import Mesh
 from ..patches import reference
 from ..patches.curved import Patches
 from ..support.arrays import Array, norm
-from ..support.workers import compact_blocks
+from ..support.chunks import compact_blocks, runs
 from . import kernels
 from .basis import DEPTH, Basis
 

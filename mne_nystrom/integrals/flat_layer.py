@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..linalg.strips import runs
 from ..meshes.mesh import Mesh
 from ..support.arrays import Array, norm
+from ..support.chunks import runs
 from ..support.jit import inner, kernel
-from ..support.triples import cross3, dot3, minus, moved, triple
+from ..support.jit.triples import cross3, dot3, minus, moved, triple
 from ..support.workers import Workers
 from .flat import fans
 

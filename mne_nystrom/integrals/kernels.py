@@ -19,7 +19,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.jit import inner, kernel
-from ..support.lanes import LANES, aligned, entry, load, padded, root, store
+from ..support.jit.lanes import LANES, aligned, entry, load, padded, root, store
 
 SINGLE, DOUBLE, GRAD_SINGLE, GRAD_DOUBLE, CURL = range(5)
 

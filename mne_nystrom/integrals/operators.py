@@ -13,8 +13,9 @@ from scipy import sparse
 from ..linalg.blocks import Blocks
 from ..patches.reference import gauss_rule, node_rule
 from ..support.arrays import Array, unit
+from ..support.chunks import compact_blocks
 from ..support.jit import kernel
-from ..support.workers import SERIAL_BLAS, Workers, compact_blocks
+from ..support.workers import SERIAL_BLAS, Workers
 from .basis import BLOCK, DEPTH, Basis, Samples
 from .boundaries import Boundaries
 from .kernels import DOUBLE, GRAD_SINGLE, SINGLE

@@ -13,7 +13,7 @@ import numpy as np
 from ..patches.reference import QUARTERS
 from ..support.arrays import Array
 from ..support.jit import inner, kernel
-from ..support.lanes import (
+from ..support.jit.lanes import (
     LANES,
     aligned,
     below,
@@ -25,7 +25,7 @@ from ..support.lanes import (
     single,
     store,
 )
-from ..support.triples import greater, moved, put, triple
+from ..support.jit.triples import greater, moved, put, triple
 from .kernels import SOFTENING, evaluate
 
 # How many basis functions `_test` sums at once, to keep the processor's units busy.

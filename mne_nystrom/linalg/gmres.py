@@ -6,8 +6,8 @@ from threading import Event
 import numpy as np
 
 from ..support.arrays import Array
+from ..support.chunks import runs
 from ..support.workers import Workers
-from .strips import runs
 
 #: How many right-hand sides go together, and how many vectors are kept for each.
 WIDTH, RESTART = 64, 25

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.arrays import Array
+from ..support.chunks import runs
 from ..support.workers import Workers
-from .strips import Strips, runs
+from .strips import Strips
 
 _HEIGHT = 768
 # How many random vectors probe a run at first, and how many must prove superfluous.

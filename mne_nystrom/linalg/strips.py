@@ -2,21 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Array
+from ..support.chunks import runs
 from ..support.workers import Workers
 
 #: Rows in a strip. More would take in more zeros, and fewer would starve BLAS.
 HEIGHT = 48
-
-
-def runs(count: int, most: int) -> list[slice]:
-    """Cut `count` items into runs of at most `most`."""
-    return [slice(*pair) for pair in pairwise([*range(0, count, most), count])]
 
 
 @dataclass(frozen=True, eq=False)

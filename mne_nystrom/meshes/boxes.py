@@ -10,8 +10,8 @@ import numpy as np
 
 from ..support.arrays import Array, norm
 from ..support.jit import inner, kernel
-from ..support.lanes import entry
-from ..support.triples import dot3, greater, lesser, minus, moved, put, triple
+from ..support.jit.lanes import entry
+from ..support.jit.triples import dot3, greater, lesser, minus, moved, put, triple
 
 # Room around each triangle, over the mesh's size: more than any search's tolerance.
 _SLACK = 1e-5

@@ -7,9 +7,17 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.jit import inner, kernel
-from ..support.triples import cross3, dot3, greater, lesser, minus, moved, put, triple
-from .mesh import Mesh
-from .tidy import RESOLUTION
+from ..support.jit.triples import (
+    cross3,
+    dot3,
+    greater,
+    lesser,
+    minus,
+    moved,
+    put,
+    triple,
+)
+from .mesh import RESOLUTION, Mesh
 
 # Tangled input can cross quadratically often, and this many settle every question.
 _MAX_PAIRS = 200_000

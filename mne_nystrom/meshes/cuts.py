@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..support.arrays import Array, dot, norm
-from . import remesh
 from .mesh import Mesh
+from .remesh import remesh
 from .topology import label_groups
 
 #: Gives a signed distance for each of some points, shape (n, 3).

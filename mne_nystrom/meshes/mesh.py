@@ -12,6 +12,9 @@ from scipy import sparse
 from ..support.arrays import Array, cross, dot, norm, unit
 from .boxes import BoxTree, Foot
 
+# Lengths below this part of a surface's width are rounding in single precision.
+RESOLUTION = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Mesh:

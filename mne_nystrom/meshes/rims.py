@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import igl
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -154,3 +155,17 @@ class Rim:
             if all(norm(point - other) > 4 * self.step for other in found):
                 found.append(point)
         return np.reshape(found, (-1, 3))
+
+
+def exact_winding(mesh: Mesh, points: Array) -> Array:
+    """Return `Mesh.winding` to double precision, at the cost of the rim alone.
+
+    But for a whole number, an open mesh winds as any other does on the same rim.
+    """
+    winding, cone = mesh.winding(points), 0.0
+    a, b = rim_edges(mesh.tris)
+    if len(a):
+        rr = np.vstack([mesh.rr, mesh.rr.mean(axis=0)])
+        tris = np.c_[a, b, np.full(len(a), len(mesh.rr))]
+        cone = igl.winding_number(rr, tris, np.ascontiguousarray(points))
+    return cone + np.round(winding - cone)

@@ -1,14 +1,12 @@
-"""How folded a surface is, and the solid angle of one that is finely meshed."""
+"""How folded a surface is, which decides between curved and flat patches."""
 
 from weakref import WeakKeyDictionary
 
-import igl
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ..support.arrays import Array
-from .artefacts import without_steps
 from .mesh import Mesh
+from .repair.artefacts import without_steps
 from .rims import rim_edges
 from .topology import label_groups
 
@@ -49,17 +47,3 @@ def is_folded(mesh: Mesh, in_csf: bool) -> bool:
     return len(pieces) == 1 or any(
         folding(mesh.part(labels == piece)) > _VERY_FOLDED for piece in pieces
     )
-
-
-def exact_winding(mesh: Mesh, points: Array) -> Array:
-    """Return `Mesh.winding` to double precision, at the cost of the rim alone.
-
-    But for a whole number, an open mesh winds as any other does on the same rim.
-    """
-    winding, cone = mesh.winding(points), 0.0
-    a, b = rim_edges(mesh.tris)
-    if len(a):
-        rr = np.vstack([mesh.rr, mesh.rr.mean(axis=0)])
-        tris = np.c_[a, b, np.full(len(a), len(mesh.rr))]
-        cone = igl.winding_number(rr, tris, np.ascontiguousarray(points))
-    return cone + np.round(winding - cone)

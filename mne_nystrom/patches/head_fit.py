@@ -9,11 +9,12 @@ import numpy as np
 from ..anatomy.anatomy import CONTACT, Anatomy
 from ..meshes.crossings import find_crossings
 from ..meshes.mesh import Mesh
-from ..meshes.resample import resample
+from ..meshes.remesh.resample import resample
 from ..meshes.rims import Rim
 from ..meshes.smooth import SmoothSurface
 from ..support.arrays import Array, norm
-from ..support.workers import Workers, compact_blocks
+from ..support.chunks import compact_blocks
+from ..support.workers import Workers
 from . import fit, layout, reference
 from .curved import Patches
 from .domain import Domain

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..meshes import remesh
 from ..meshes.mesh import Mesh
+from ..meshes.remesh import remesh
 from ..meshes.rims import rim_edges
 from ..support.arrays import Array, dot, norm, unit
 from .domain import Domain

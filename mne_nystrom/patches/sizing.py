@@ -11,7 +11,7 @@ import numpy as np
 
 from ..anatomy.anatomy import Anatomy
 from ..meshes.mesh import Mesh
-from ..meshes.remesh import edge_ends
+from ..meshes.remesh.remesh import edge_ends
 from ..meshes.rims import Rim
 from ..support.arrays import Array, norm
 from .layout import EQUILATERAL

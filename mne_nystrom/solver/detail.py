@@ -21,10 +21,10 @@ from ..integrals.basis import BLOCK, CONTINUOUS_FROM, Basis
 from ..integrals.boundaries import Boundaries
 from ..integrals.kernels import DOUBLE
 from ..integrals.transfer import Transfer
-from ..linalg.strips import runs
 from ..patches.curved import Location
 from ..patches.fit import divider
 from ..support.arrays import Array
+from ..support.chunks import runs
 from ..support.workers import SERIAL_BLAS, Workers
 from .dipoles import CLEARANCE
 from .sharp import View, sharp_part

@@ -10,7 +10,8 @@ import numpy as np
 from ..integrals.boundaries import Boundaries
 from ..integrals.transfer import Dipoles, Transfer, apply_transfers
 from ..support.arrays import Array
-from ..support.workers import Workers, compact_blocks
+from ..support.chunks import compact_blocks
+from ..support.workers import Workers
 from .dipoles import place_dipoles
 from .system import SolvedHead, SourceSystem
 

@@ -19,7 +19,7 @@ from ..integrals.transfer import Transfer
 from ..patches.curved import Patches
 from ..patches.reference import QUARTERS
 from ..support.arrays import Array
-from ..support.workers import compact_blocks
+from ..support.chunks import compact_blocks
 
 # Patches are quartered at most this often around a sensor.
 _LEVELS = 3

@@ -10,13 +10,9 @@ from functools import cached_property
 from threading import RLock
 from typing import Any, TypeVar
 
-import numpy as np
 from joblib import Parallel, delayed
 from joblib.parallel import ThreadingBackend, get_active_backend
-from scipy.spatial import KDTree
 from threadpoolctl import ThreadpoolController
-
-from .arrays import Array
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -132,9 +128,3 @@ def _elsewhere(task: _InContext, items: Sequence[Any], n_jobs: int) -> Iterable[
 
 
 SERIAL = Workers(1)
-
-
-def compact_blocks(points: Array, size: int) -> list[Array]:
-    """Split the indices of `points` into blocks of at most `size` close neighbours."""
-    order = KDTree(points, leafsize=4).indices
-    return [order[start : start + size] for start in np.arange(0, len(order), size)]

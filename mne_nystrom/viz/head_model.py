@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from mne.transforms import invert_transform
 
-from ..adapter.head import Bem
+from ..adapter.heads.loading import Bem
 from ..adapter.info_trans_src import InfoLike, SourcesLike, TransLike, load_trans
 from ..adapter.log import private_level
 from ..support.arrays import Array

@@ -10,19 +10,20 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import Transform, apply_trans, invert_transform
 
-from ..adapter.channel_frames import in_usual_frames
-from ..adapter.head import Bem, Head, load_anatomy, read_head
+from ..adapter.heads.loading import Bem, HeadOrSolution, load_anatomy
+from ..adapter.heads.mended_layers import mended_layers
+from ..adapter.heads.surface_input import Surfaces, gather
+from ..adapter.heads.units import AmbiguousUnit, in_metres
 from ..adapter.info_trans_src import InfoLike, SourcesLike, load_info, load_src
-from ..adapter.mended_layers import mended_layers
-from ..adapter.solution import NystromSolution, fitted_patches
-from ..adapter.source_space import active_positions
-from ..adapter.surface_input import Surfaces, gather
-from ..adapter.units import AmbiguousUnit, in_metres
+from ..adapter.sensors.channel_frames import in_usual_frames
+from ..adapter.sources.source_space import active_positions
 from ..anatomy.anatomy import Anatomy
+from ..head import read_head
 from ..meshes.mesh import Mesh
-from ..meshes.tidy import width
+from ..meshes.repair.tidy import width
 from ..patches.curved import Patches
 from ..patches.head_fit import fit_head
+from ..solution import NystromSolution, fitted_patches
 from ..solver.settings import make_settings
 from ..support.arrays import Array
 from ..support.workers import Workers
@@ -85,7 +86,7 @@ def head_scene(bem: Bem, unit: str | float, patches: bool, repair: bool) -> Scen
         return scene
     if isinstance(bem, str | os.PathLike) and Path(bem).suffix.lower() in _HEAD_FILES:
         bem = read_head(bem, unit=unit)
-    if isinstance(bem, Head):
+    if isinstance(bem, HeadOrSolution):
         anatomy = load_anatomy(bem)
         scene = _tissues(anatomy)
     else:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mne_nystrom import __version__, make_forward_nystrom, make_nystrom_solution
-from mne_nystrom.adapter import solution
+from mne_nystrom.adapter.solving import pending_head
 from mne_nystrom.cli import parser
 from mne_nystrom.cohort import keywords, output
 
@@ -88,7 +88,7 @@ def test_flags_reach_the_solver(study, run):
 def test_errors_take_one_line_and_come_before_the_work(
     study, run, monkeypatch, flags, cause
 ):
-    monkeypatch.setattr(solution, "solve_head", lambda *_: pytest.fail("too late"))
+    monkeypatch.setattr(pending_head, "solve_head", lambda *_: pytest.fail("too late"))
     (study / "old-fwd.fif").write_text("mine")
     before = set(study.iterdir())
     status, _, errors = run(f"{FORWARD} {flags}")

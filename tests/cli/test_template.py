@@ -1,6 +1,6 @@
 import numpy as np
 
-from mne_nystrom.adapter.bem_surfaces import load_shells
+from mne_nystrom.adapter.heads.bem_surfaces import load_shells
 from mne_nystrom.cli.template import fsaverage_head
 
 

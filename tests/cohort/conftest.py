@@ -9,7 +9,7 @@ import pytest
 from studies import assert_right, originals, run, study  # noqa: F401
 from threadpoolctl import threadpool_info
 
-from mne_nystrom.adapter import solution
+from mne_nystrom.adapter.solving import pending_head
 from mne_nystrom.cohort import processes, task
 
 # Makes any Python process die or hang when it opens a file with such a name.
@@ -47,7 +47,7 @@ def table(study):
 @pytest.fixture
 def factored(monkeypatch):
     """Keep the work in this process, and list BLAS's threads at each factorisation."""
-    calls, solve = [], solution.solve_head
+    calls, solve = [], pending_head.solve_head
 
     def spy(*args):
         calls.append(max(pool["num_threads"] for pool in threadpool_info()))
@@ -59,7 +59,7 @@ def factored(monkeypatch):
             task.run_task(each, self.threads(alone), events.append)
             yield from events
 
-    monkeypatch.setattr(solution, "solve_head", spy)
+    monkeypatch.setattr(pending_head, "solve_head", spy)
     monkeypatch.setattr(processes.Processes, "run", run_here)
     return calls
 

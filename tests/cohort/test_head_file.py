@@ -7,8 +7,8 @@ from scipy.io import savemat
 from mne_nystrom import Head, analytic, make_forward_nystrom, make_nystrom_solution
 from mne_nystrom.cohort.head_memory import process_memory
 from mne_nystrom.cohort.keywords import LibraryKeywords
-from mne_nystrom.meshes.bem_dicts import to_mne_surfaces
 from mne_nystrom.meshes.mesh import Mesh
+from mne_nystrom.readers.bem_dicts import to_mne_surfaces
 
 FORWARD = (
     "forward --info cap-info.fif --trans identity --src ten-src.fif --out x-fwd.fif "

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
 from mne_nystrom import fit_dipole_nystrom, make_nystrom_solution
-from mne_nystrom.adapter.solution import PendingSolution
+from mne_nystrom.adapter.solving.pending_head import PendingSolution
 from mne_nystrom.analytic import make_sphere_surfaces, sphere_eeg_gain, sphere_points
 from mne_nystrom.dipole import descent
 

@@ -1,7 +1,7 @@
 """Place sensors on a head, without solving it."""
 
-from mne_nystrom.adapter.sensor_array import make_sensor_array
-from mne_nystrom.adapter.solution import PendingSolution
+from mne_nystrom.adapter.sensors.sensor_array import make_sensor_array
+from mne_nystrom.adapter.solving.pending_head import PendingSolution
 
 
 def checked(bem):

@@ -9,7 +9,8 @@ from mne_nystrom.linalg import gmres
 from mne_nystrom.linalg.grid_sums import GridSums
 from mne_nystrom.linalg.low_rank import LowRank
 from mne_nystrom.linalg.strips import Strips
-from mne_nystrom.support.workers import Workers, compact_blocks
+from mne_nystrom.support.chunks import compact_blocks
+from mne_nystrom.support.workers import Workers
 
 RNG = np.random.default_rng(0)
 

@@ -6,8 +6,8 @@ import shapes
 from fitted import as_mesh, fit, sphere_patches
 
 from mne_nystrom.anatomy.anatomy import Anatomy
-from mne_nystrom.meshes import remesh
 from mne_nystrom.meshes.crossings import find_crossings
+from mne_nystrom.meshes.remesh import remesh
 from mne_nystrom.meshes.smooth import SmoothSurface
 from mne_nystrom.patches import reference
 from mne_nystrom.patches.fit import folded

@@ -5,7 +5,7 @@ import pytest
 from lead_fields import RADII, SIGMA
 
 from mne_nystrom import analytic, make_nystrom_solution
-from mne_nystrom.adapter.solution import fitted_patches
+from mne_nystrom.solution import fitted_patches
 from mne_nystrom.solver import cost, settings, system
 from mne_nystrom.support.workers import SERIAL
 

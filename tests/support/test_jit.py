@@ -13,8 +13,7 @@ import numpy as np
 import pytest
 from numba.extending import intrinsic
 
-from mne_nystrom.support import kernel_cache
-from mne_nystrom.support.jit import allocating_kernel, kernel
+from mne_nystrom.support.jit import allocating_kernel, kernel, kernel_cache
 
 SOURCES = {
     "numbers": "SEED = 3.0",

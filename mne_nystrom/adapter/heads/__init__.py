@@ -1,0 +1,1 @@
+"""Heads as users give them: surfaces, tissues, units, and their checks."""

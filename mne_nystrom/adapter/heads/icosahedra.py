@@ -1,0 +1,25 @@
+"""Recognise the subdivided icosahedra that MNE can decimate, even with holes."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from ...meshes.mesh import Mesh
+from ...support.arrays import Array
+
+_GRADES = {10 * 4**grade + 2: grade for grade in range(1, 8)}
+_FILE, _FIRST_ID = Path(mne.__file__).parent / "data" / "icos.fif.gz", 9000
+
+
+def whole_icosahedron(mesh: Mesh) -> Array | None:
+    """Return all triangles of MNE's icosahedron, if `mesh` is one that lacks some."""
+    grade = _GRADES.get(len(mesh.rr))
+    if grade is None or len(mesh.tris) >= 20 * 4**grade or not _FILE.is_file():
+        return None
+    whole = mne.read_bem_surfaces(_FILE, s_id=_FIRST_ID + grade)["tris"].astype(
+        np.int64
+    )
+    digits = len(mesh.rr) ** np.arange(3, dtype=np.int64)
+    known = np.isin(np.sort(mesh.tris) @ digits, np.sort(whole) @ digits)
+    return whole if known.all() else None

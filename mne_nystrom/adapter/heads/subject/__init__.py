@@ -1,0 +1,1 @@
+"""A head from a FreeSurfer subject's folder."""

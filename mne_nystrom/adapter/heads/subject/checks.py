@@ -1,0 +1,108 @@
+"""Whether a subject's surfaces belong to its segmentation."""
+
+from pathlib import Path
+
+import numpy as np
+from mne.transforms import apply_trans
+from mne.utils import warn
+
+from ....anatomy.segmentation import Segmentation
+from ....meshes.mesh import Mesh
+from ....support.arrays import Array, norm
+from .files import Aseg
+
+_SAMPLES = 5000
+# A surface that fits the labels at all fits them far worse when moved by these steps.
+_SHIFTS = 3e-3 * np.r_[np.eye(3), -np.eye(3)]
+# The shares of the brain outside the inner skull that earn a warning and an error.
+_CLIPPED, _MISPLACED = 0.005, 0.03
+# In metres, between the centres of brain and inner skull.
+_OFF_CENTRE = 4e-3
+
+_OTHER = "Check that both files are of one subject and from one run of recon-all."
+_SCANNER = (
+    "It seems to be in scanner RAS: convert it to FreeSurfer's surface RAS, which is "
+    "MNE's MRI frame."
+)
+
+
+def check_pial(aseg: Aseg, path: Path, pial: Mesh) -> None:
+    """Raise unless an outward-wound pial surface follows the labelled cortex."""
+    every = max(len(pial.rr) // _SAMPLES, 1)
+    points, normals = pial.rr[::every], pial.vertex_normals[::every]
+    below, above = points - 1e-3 * normals, points + 1e-3 * normals
+    if _follows(aseg.segmentation, below, above):
+        return
+    moved = (apply_trans(aseg.from_scanner, each) for each in (below, above))
+    remedy = _SCANNER if _follows(aseg.segmentation, *moved) else _OTHER
+    raise ValueError(f"{path} does not match the cortex in {aseg.path}. {remedy}")
+
+
+def _follows(labels: Segmentation, below: Array, above: Array) -> bool:
+    """Tell whether pairs of points straddle the cortex's edge best as they are."""
+    fits = [
+        labels.at(labels.cortex, below + shift).mean()
+        + labels.at(labels.brain, below + shift).mean()
+        - labels.at(labels.brain, above + shift).mean()
+        for shift in (np.zeros(3), *_SHIFTS)
+    ]
+    return bool(fits[0] > max(fits[1:]) + 0.1)
+
+
+def check_white(aseg: Aseg, path: Path, white: Mesh) -> None:
+    """Raise unless a white surface lies in the labelled brain."""
+    labels = aseg.segmentation
+    if (share := labels.at(labels.brain, white.rr).mean()) > 0.93:
+        return
+    moved = labels.at(labels.brain, apply_trans(aseg.from_scanner, white.rr))
+    raise ValueError(
+        f"{path} does not match {aseg.path}: {1 - share:.0%} of it lies outside the "
+        f"brain. {_SCANNER if moved.mean() > 0.93 else _OTHER}"
+    )
+
+
+def check_skull(aseg: Aseg, origin: str, skull: Mesh) -> None:
+    """Raise unless the inner skull holds the brain, and warn if it barely does."""
+    labels = aseg.segmentation
+    voxels = np.flatnonzero(labels.brain)
+    chosen = np.random.default_rng(0).choice(voxels, 4 * _SAMPLES)
+    points = apply_trans(
+        labels.affine, np.c_[np.unravel_index(chosen, labels.brain.shape)]
+    )
+    outside = 1 - skull.contains(points).mean()
+    centre, own = points.mean(axis=0), _centre(skull)
+    offset, converted = norm(
+        np.array([own, apply_trans(aseg.from_scanner, own)]) - centre
+    )
+    in_scanner = offset > max(2 * converted, _OFF_CENTRE)
+    problem = (
+        f"{outside:.1%} of the brain in {aseg.path} lies outside the inner skull "
+        f"({origin}), and their centres are {offset * 1e3:.0f} mm apart."
+    )
+    if outside > (_CLIPPED if in_scanner else _MISPLACED):
+        other = "Check that it is this subject's, and in FreeSurfer's surface RAS."
+        raise ValueError(
+            f"The inner skull does not match the brain: {problem} "
+            f"{_SCANNER if in_scanner else other}"
+        )
+    ratio = skull.volume / (len(voxels) * abs(np.linalg.det(labels.affine)))
+    if ratio > 2.5:
+        raise ValueError(
+            f"The inner skull ({origin}) does not match the brain in {aseg.path}: it "
+            f"holds {ratio:.1f} times as much. Check that it is this subject's, and "
+            "that the segmentation is whole."
+        )
+    if in_scanner:
+        warn(f"{problem} {_SCANNER}")
+    elif outside > _CLIPPED:
+        warn(
+            f"{problem} That part is cut off. Look at the surfaces with "
+            "mne.viz.plot_bem, and make them again if it matters."
+        )
+
+
+def _centre(mesh: Mesh) -> Array:
+    """Return the centre of the volume that a closed mesh encloses."""
+    middles = mesh.rr[mesh.tris].mean(axis=1)
+    cones = (middles * mesh.area_vectors).sum(axis=1)
+    return 0.75 * cones @ middles / cones.sum()

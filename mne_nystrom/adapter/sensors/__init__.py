@@ -1,0 +1,1 @@
+"""MNE's channels as coils, electrodes and contacts, with their checks."""

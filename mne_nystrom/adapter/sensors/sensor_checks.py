@@ -1,0 +1,125 @@
+"""Check that electrodes, contacts and digitised points fit the head."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.utils import logger, warn
+
+from ...meshes.mesh import Mesh
+from ...meshes.smooth import SmoothSurface
+from ...support.arrays import Array, dot, norm, unit
+from ...support.errors import InputError
+from ...support.wording import list_names, option
+from .channels import has_reference, is_bipolar
+
+SEE_THE_HEAD = "mne_nystrom.viz.plot_head_model shows the head with its sensors."
+
+
+def inside_for_mne(mesh: Mesh, points: Array) -> Array:
+    """Tell which `points` MNE takes to be inside `mesh`.
+
+    That includes all that are nearer to the vertices' mean than any vertex is, even
+    where a flat triangle cuts them off.
+    """
+    centre = mesh.rr.mean(axis=0)
+    inside = norm(points - centre) < norm(mesh.rr - centre).min()
+    inside[~inside] = mesh.contains(points[~inside])
+    return inside
+
+
+def check_head_shape(meshes: Sequence[Mesh], info: mne.Info) -> None:
+    """Warn if the digitised points show that the head and MRI frames are not one."""
+    outermost, scale = meshes[-1], min(meshes[0].radius / 0.07, 1.0)
+    # Above the ears and the face, even an inner skull runs close under the skin.
+    points = [
+        point["r"]
+        for point in info["dig"] or []
+        if point["coord_frame"] == FIFF.FIFFV_COORD_HEAD
+        and np.isfinite(point["r"]).all()
+        and point["r"][2] > 0.02 * scale
+    ]
+    if len(points) < 3:
+        return
+    median = np.median(outermost.closest(np.array(points)).distance)
+    if median > (0.01 if len(meshes) > 1 else 0.022) * scale:
+        warn(
+            f"The digitised head points lie a median of {1e3 * median:.1f} mm from the "
+            f"{outermost.name}, and {option('trans', None)} means that the head and "
+            "MRI frames are one. Pass the coregistration as trans."
+        )
+
+
+def check_electrodes(
+    scalp: Mesh,
+    labels: Sequence[str],
+    points: Array,
+    n_channels: int,
+    has_trans: bool,
+    is_sphere: bool,
+) -> None:
+    """Raise or warn where moving electrodes onto the scalp would hide a mistake."""
+    foot = scalp.closest(points)
+    median = np.median(foot.distance[:n_channels])
+    finding = f"The EEG electrodes lie a median of {1e3 * median:.1f} mm from the scalp"
+    # The limits are 10, 30 and 15 mm on an adult, and shrink with the head.
+    scale = min(scalp.radius / 0.08, 1.0)
+    if median > 0.03 * scale:
+        raise InputError(
+            f"{finding}. Check that their positions are in metres, that trans is this "
+            f"head's coregistration, and that the montage is for this head. "
+            + SEE_THE_HEAD
+        )
+    if median > 0.01 * scale and not has_trans:
+        raise InputError(
+            f"{finding}, and {option('trans', None)} means that the head and MRI "
+            f"frames are one. Pass the coregistration as trans. {SEE_THE_HEAD}"
+        )
+    logger.info(finding)
+    # The nose, a usual reference, stands some 40 mm off the sphere that fits a head.
+    limit = (0.06 if is_sphere else 0.015) * scale
+    far = np.argsort(-foot.distance)[: np.count_nonzero(foot.distance > limit)]
+    if far.size:
+        listed = list_names(
+            [f"{labels[k]} ({1e3 * foot.distance[k]:.1f} mm)" for k in far]
+        )
+        warn(
+            f"{far.size} EEG electrode(s) lie far from the scalp, and are moved onto "
+            f"it: {listed}. Check the coregistration and the montage. {SEE_THE_HEAD}"
+        )
+
+
+def report_contact_references(info: mne.Info, picks: Array) -> None:
+    """Warn of contacts that claim another reference than the one their rows have."""
+    chs = [info["chs"][k] for k in picks]
+    names = [ch["ch_name"] for ch in chs if is_bipolar(ch) or has_reference(ch)]
+    if names:
+        warn(
+            f"{len(names)} intracranial channel(s) are bipolar or carry a reference "
+            f"position, which their rows leave out: {list_names(names)}. Each row is "
+            "the potential at one contact. Give every contact a channel, and "
+            "re-reference the rows as you do the data."
+        )
+
+
+def check_contacts(outermost: Mesh, names: Sequence[str], points: Array) -> None:
+    """Raise for contacts outside the head; one that is on its surface may stay."""
+    outside = np.flatnonzero(~outermost.contains(points))
+    if outside.size:
+        # The smooth surface bulges over the flat triangles, and holds contacts too.
+        on_surface = SmoothSurface.through(outermost).meet(points[outside])
+        foot = outermost.closest(points[outside])
+        bulge = dot(on_surface - foot.point, unit(points[outside] - foot.point))
+        distances = foot.distance - np.maximum(bulge, 0)
+        listed = [
+            f"{names[k]} ({1e3 * distance:.1f} mm)"
+            for k, distance in zip(outside.tolist(), distances, strict=True)
+            if distance > 1e-3 * outermost.radius
+        ]
+        if listed:
+            raise InputError(
+                f"{len(listed)} intracranial contact(s) lie outside the head, whose "
+                f"outermost surface is the {outermost.name}: {list_names(listed)}. "
+                f"Check their units and trans, or drop them. {SEE_THE_HEAD}"
+            )

@@ -1,0 +1,1 @@
+"""From a checked head to its lead field, and what the log says on the way."""

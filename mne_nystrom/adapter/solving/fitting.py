@@ -1,0 +1,92 @@
+"""Solve a checked head, and say in MNE's log how well its patches fit."""
+
+import numpy as np
+from mne.utils import logger, warn
+
+from ...anatomy.anatomy import Anatomy, Interface
+from ...patches.head_fit import HeadFit, fit_head
+from ...patches.surface_fit import SurfaceFit
+from ...solver.cost import check_memory, expected_seconds, memory_need
+from ...solver.lead_field import LeadField
+from ...solver.settings import SolverSettings
+from ...solver.system import SolvedHead, factor_head, is_papers_own
+from ...support.arrays import Array
+from ...support.memory import format_bytes
+from ...support.wording import option
+from ...support.workers import Workers
+from ..heads.mended_layers import report_smoothing
+from .sphere_field import SphereField
+
+# This roughness leaves a median error of about 3e-3.
+_POOR_FIT = 0.012
+
+
+def fit_and_factor(
+    anatomy: Anatomy, settings: SolverSettings, workers: Workers
+) -> SolvedHead:
+    """Fit patches to the interfaces, then assemble and factor their system."""
+    if count := settings.goals.count:
+        check_memory(settings, [min(count, len(mesh.tris)) for mesh in anatomy.shells])
+    logger.info(f"Fitting curved patches of degree {settings.goals.degree}")
+    fits = fit_head(anatomy, settings.goals, workers, is_papers_own(settings))
+    for k, fit in fits.smooth.items():
+        report_smoothing(anatomy.interfaces[k].mesh, fit.domain.mesh)
+        _report_fit(fit)
+    for k, flat in fits.folded.items():
+        areas = 1e4 * flat.facets.area, 1e4 * anatomy.interfaces[k].mesh.area
+        logger.info(
+            f"    {flat.name}: {len(flat):,} flat triangles keep an area of "
+            f"{areas[0]:,.0f} cm²; the input has {areas[1]:,.0f}"
+        )
+        _warn_if_bare(anatomy, anatomy.interfaces[k])
+    _report_cost(anatomy, fits, settings)
+    return factor_head(anatomy, fits.patches, settings, workers)
+
+
+def _warn_if_bare(anatomy: Anatomy, face: Interface) -> None:
+    """Warn of a folded shell against a poor conductor, which cannot be isolated."""
+    behind, front = (anatomy.conductivity[tissue] for tissue in face.sides)
+    if face.sheet in anatomy.shells and behind > 10 * front > 0:
+        warn(
+            f"The {face.mesh.name} is folded, and lies directly against the poorly "
+            f"conducting {anatomy.names[face.front]}. Potentials beyond it may be off "
+            "by 5% or more. Add a smooth inner skull, with CSF between the two."
+        )
+
+
+def _report_cost(anatomy: Anatomy, fits: HeadFit, settings: SolverSettings) -> None:
+    counts = {k: len(fit.patches) for k, fit in fits.smooth.items()}
+    within = anatomy.within_shell(settings.skull)
+    inner = [n for k, n in counts.items() if within & {*anatomy.interfaces[k].sides}]
+    vertices = sum(len(flat) // 2 for flat in fits.folded.values())
+    sizes = settings, [*counts.values()], sum(inner) / sum(counts.values()), vertices
+    logger.info(
+        f"Expected cost: about {expected_seconds(*sizes):.0f} s on two cores, and "
+        f"{format_bytes(memory_need(*sizes))} of memory"
+    )
+
+
+def warn_if_shallow(
+    field: LeadField | SphereField, positions: Array, what: str
+) -> None:
+    """Warn of dipoles that the solution's coupling does not serve."""
+    if count := field.too_shallow(positions):
+        warn(
+            f"{count} {what}(s) lie within 0.4 patch widths of the innermost surface, "
+            f"where {option('coupling', 'nodal')} is inaccurate. Use "
+            f"{option('coupling', 'integral')}."
+        )
+
+
+def _report_fit(fit: SurfaceFit) -> None:
+    name, rms = fit.patches.name, 1e3 * np.sqrt(fit.mean(fit.misfit**2))
+    logger.info(
+        f"    {name}: {len(fit.patches)} patches, {rms:.2g} mm RMS from the input "
+        f"({1e3 * fit.misfit.max():.2g} mm on the worst patch)"
+    )
+    if fit.mean(fit.roughness) > _POOR_FIT:
+        warn(
+            f"The {name} is too rough for its patches, which lie {rms:.2g} mm RMS from "
+            "the input: the lead field may be off by 0.3% or more. Smooth the surface, "
+            "or raise n_patches or geometry_order in make_nystrom_solution."
+        )

@@ -1,0 +1,1 @@
+"""MNE's source spaces as positions in tissues, with their checks."""

@@ -1,0 +1,1 @@
+"""What users keep: a head's file, a solution's pickle, a Forward's record."""

@@ -1,0 +1,1 @@
+"""Cover a surface with other triangles."""

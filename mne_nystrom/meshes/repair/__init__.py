@@ -1,0 +1,1 @@
+"""Mend surfaces: blemishes, holes, folds and voxel steps."""

@@ -1,0 +1,181 @@
+"""From a closed mesh to values on a grid, and back."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import igl
+import numpy as np
+from scipy import ndimage
+
+from ..meshes.mesh import Mesh
+from ..meshes.topology import label_groups
+from ..support.arrays import Array
+
+# Rays along z stand on a lattice that is turned against the grid, five to a voxel, so
+# that they resolve a fifth of a voxel across walls that follow the grid.
+_TO_RAYS = np.array([[2.0, 1.0], [-1.0, 2.0]])
+# An odd shift, so that no ray meets an edge of a mesh with round coordinates.
+_SHIFT = np.array([np.pi, np.exp(1)]) * 1e-4
+# A cube's corners, in the order of libigl's marching cubes.
+_CUBE = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cubic voxels: the centre of the first and their side in metres, and a shape."""
+
+    origin: Array
+    step: float
+    shape: tuple[int, ...]
+
+    @classmethod
+    def around(cls, points: Array, step: float, margin: int) -> "Grid":
+        """Cover `points` and `margin` voxels more, centred at multiples of `step`."""
+        low = np.floor(points.min(axis=0) / step) - margin
+        high = np.ceil(points.max(axis=0) / step) + margin
+        return cls(low * step, step, tuple(int(n) for n in high - low + 1))
+
+    @property
+    def far_corner(self) -> Array:
+        """The centre of the last voxel."""
+        return self.origin + self.step * (np.array(self.shape) - 1)
+
+    def centres(self, voxels: Array) -> Array:
+        """Return the positions of the voxels with the given flat numbers."""
+        return self.origin + self.step * np.stack(
+            np.unravel_index(voxels, self.shape), 1
+        )
+
+    def around_points(self, points: Array) -> Array:
+        """Mark the eight voxels around each of `points` that is within the grid."""
+        low = np.floor((points - self.origin) / self.step).astype(np.int64)
+        low = low[((low >= 0) & (low + 1 < self.shape)).all(axis=1)]
+        marked = np.zeros(self.shape, bool)
+        for corner in _CUBE:
+            marked[tuple((low + corner).T)] = True
+        return marked
+
+    def resampled(self, values: Array, affine: Array) -> Array:
+        """Interpolate a volume, 0 outside, whose indices `affine` takes to metres."""
+        own = np.diag([self.step] * 3 + [1.0])
+        own[:3, 3] = self.origin
+        padded, indices = np.pad(values, 1), np.linalg.solve(affine, own)
+        indices[:3, 3] += 1
+        return ndimage.affine_transform(
+            padded.astype(np.float32), indices, output_shape=self.shape, order=1
+        )
+
+    def filled_by(self, mesh: Mesh) -> Array:
+        """Return the share of each voxel that a closed mesh encloses.
+
+        The mesh may cross itself, reach beyond the grid, and be wound either way.
+        """
+        rr = (mesh.rr - self.origin) / self.step
+        rays, heights, signs = _hits(rr[:, :2] @ _TO_RAYS + _SHIFT, rr[:, 2], mesh.tris)
+        x, y = np.rint(rays @ np.linalg.inv(_TO_RAYS)).astype(np.int64).T
+        nx, ny, nz = self.shape
+        kept = (x >= 0) & (x < nx) & (y >= 0) & (y < ny)
+        below, part = np.divmod(np.clip(heights[kept] + 0.5, 0, nz), 1)
+        voxels = (x * ny + y)[kept] * (nz + 2) + below.astype(np.int64)
+        weights = np.tile(signs[kept], 2) * np.r_[1 - part, part] / 5
+        jumps = np.bincount(np.r_[voxels, voxels + 1], weights, nx * ny * (nz + 2))
+        winding = jumps.reshape(nx, ny, -1)[..., :nz].cumsum(axis=2, dtype=np.float32)
+        return np.clip(winding if mesh.volume > 0 else -winding, 0, 1)
+
+    def boundary(self, level: Array) -> Mesh:
+        """Mesh the boundary of the voxels where `level` is positive.
+
+        `level` should be about a distance in voxels. The mesh is closed, manifold, free
+        of crossings, and faces the negative values. It may have many pieces, or none.
+        """
+        level = np.pad(level[1:-1, 1:-1, 1:-1], 1, constant_values=-1)
+        _join_diagonals(level)
+        nx, ny, nz = self.shape
+        count = np.zeros(self.shape, np.int8)
+        inside = level > 0
+        for x, y, z in _CUBE:
+            count[:-1, :-1, :-1] += inside[
+                x : nx - 1 + x, y : ny - 1 + y, z : nz - 1 + z
+            ]
+        offsets = np.ravel_multi_index(tuple(np.transpose(_CUBE)), self.shape)
+        cubes = np.flatnonzero(count & 7)[:, None] + offsets
+        if not len(cubes):
+            return Mesh(np.empty((0, 3)), np.empty((0, 3), np.int64))
+        numbers = np.zeros(level.size, np.int64)
+        numbers[cubes] = 1
+        used = np.flatnonzero(numbers)
+        numbers[used] = np.arange(len(used))
+        # A value next to zero would put several vertices into one point.
+        values = level.ravel()[used].astype(float)
+        values = np.where(
+            values > 0, np.maximum(values, 0.01), np.minimum(values, -0.01)
+        )
+        rr, tris, _ = igl.marching_cubes(
+            -values, self.centres(used), numbers[cubes], 0.0
+        )
+        mesh = Mesh(rr, tris)
+        return mesh if mesh.volume > 0 else Mesh(rr, tris[:, ::-1].copy())
+
+
+def pieces(mesh: Mesh) -> list[Mesh]:
+    """Part a mesh into its connected pieces, by falling signed volume."""
+    if not len(mesh.tris):
+        return []
+    labels = label_groups(len(mesh.rr), mesh.tris[:, :2], mesh.tris[:, 1:])
+    order, owners = np.argsort(labels, kind="stable"), labels[mesh.tris[:, 0]]
+    sizes = np.bincount(labels)
+    numbers = np.argsort(order) - (np.cumsum(sizes) - sizes)[labels]
+    tris = numbers[mesh.tris[np.argsort(owners, kind="stable")]]
+    parts = zip(
+        np.split(mesh.rr[order], np.cumsum(sizes)[:-1]),
+        np.split(tris, np.cumsum(np.bincount(owners))[:-1]),
+        strict=True,
+    )
+    found = [Mesh(rr, tris, mesh.name) for rr, tris in parts]
+    return sorted(found, key=lambda piece: -piece.volume)
+
+
+def _hits(across: Array, along: Array, tris: Array) -> tuple[Array, Array, Array]:
+    """Cut triangles with the rays at all whole coordinates `across`, shape (n, 2).
+
+    Returns each hit's ray, its coordinate `along`, and 1 if the ray enters, else -1.
+    """
+    corners = across.take(tris.T, axis=0)
+    low = np.ceil(corners.min(axis=0)).astype(np.int64)
+    spans = np.floor(corners.max(axis=0)).astype(np.int64) - low + 1
+    counts = spans[:, 0] * spans[:, 1]
+    owner = np.repeat(np.arange(len(tris)), counts)
+    nth = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    rays = low.take(owner, axis=0) + np.stack(np.divmod(nth, spans[owner, 1]), axis=1)
+    a, b, c = (corner.take(owner, axis=0) - rays for corner in corners)
+    shares = np.array(
+        [p[:, 0] * q[:, 1] - p[:, 1] * q[:, 0] for p, q in ((b, c), (c, a), (a, b))]
+    )
+    hit = np.flatnonzero((shares > 0).all(axis=0) | (shares < 0).all(axis=0))
+    shares = shares.take(hit, axis=1)
+    whole = shares.sum(axis=0)
+    heights = (shares * along[tris.take(owner[hit], axis=0).T]).sum(axis=0) / whole
+    return rays.take(hit, axis=0), heights, -np.sign(whole)
+
+
+def _join_diagonals(level: Array) -> None:
+    """Join positive voxels that meet only across a face's diagonal, in place.
+
+    Marching cubes might otherwise put four triangles on an edge there, or cross them.
+    """
+    cuts, found = (slice(None, -1), slice(1, None)), True
+    while found:
+        found = False
+        for axes in combinations(range(3), 2):
+            values = np.moveaxis(level, axes, (0, 1))
+            inside = values > 0
+            a, b, c, d = (inside[i, j] for i in cuts for j in cuts)
+            mixed = (a == d) & (b == c) & (a != b)
+            if not mixed.any():
+                continue
+            i, j, k = np.nonzero(mixed)
+            # Of the two negative corners, the one nearer to zero changes its side.
+            first = inside[i, j, k].astype(int)
+            second = values[i + 1, j + 1 - first, k] > values[i, j + first, k]
+            values[i + second, j + (first ^ second), k] = 0.05
+            found = True

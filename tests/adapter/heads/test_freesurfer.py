@@ -1,0 +1,203 @@
+import shutil
+import warnings
+
+import mne
+import nibabel as nib
+import numpy as np
+import pytest
+import subjects
+from nibabel.freesurfer import read_geometry, write_geometry
+
+from mne_nystrom import Head, make_head_model, read_head
+from mne_nystrom.meshes.crossings import find_crossings
+from mne_nystrom.meshes.remesh.resample import resample
+from mne_nystrom.meshes.topology import Sides, topology_faults
+from mne_nystrom.volumes.grid import pieces
+
+BEM = ["inner_skull.surf", "outer_skull.surf", "outer_skin.surf"]
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    return subjects.write_subject(tmp_path_factory.mktemp("subjects"))
+
+
+@pytest.fixture(scope="module")
+def head(original):
+    with warnings.catch_warnings(action="error"):
+        return build(original)
+
+
+@pytest.fixture
+def folder(original, tmp_path):
+    return shutil.copytree(original, tmp_path / original.name)
+
+
+def build(folder, **options):
+    return Head.from_freesurfer(folder.name, folder.parent, **options)
+
+
+def change(path, move):
+    rr, tris = read_geometry(path)
+    write_geometry(path, move(rr), tris)
+
+
+def assert_true_to_the_labels(head, ventricles="csf"):
+    points = np.random.default_rng(0).uniform(-1, 1, (3000, 3)) * subjects.SKULL
+    points = points[np.linalg.norm(points / subjects.SKULL, axis=1) < 0.98]
+    labels = subjects.labels_at(points)
+    exact = np.select(
+        [np.isin(labels, (4, 43)), labels > 0], [ventricles, "brain"], "csf"
+    )
+    wrong = head.tissue_at(points / 1e3) != exact
+    assert wrong.mean() < 0.03
+    assert head._anatomy.shells[0].closest(points[wrong] / 1e3).distance.max() < 2.5e-3
+    assert (
+        head.tissue_at([[-0.009, 0, 0.003], [0.009, 0, 0.003]]).tolist()
+        == [ventricles] * 2
+    )
+
+
+def test_the_tissues_are_where_they_were_drawn(head, original):
+    assert head.conductivity == dict(brain=0.3, csf=1.79, skull=0.006, scalp=0.3)
+    assert_true_to_the_labels(head)
+    white = read_geometry(original / "surf" / "lh.white")[0] / 1e3
+    assert set(head.tissue_at(white)) == {"brain"}
+
+
+def test_the_boundary_is_sound_although_the_pial_surfaces_cross(head, tmp_path):
+    brain, skull = head._anatomy.shells[:2]
+    outer, *ventricles = pieces(brain)
+    assert len(ventricles) == 2 and all(piece.volume < 0 for piece in ventricles)
+    assert not any(topology_faults(p.rr, Sides(p.tris)) for p in (outer, *ventricles))
+    assert not len(find_crossings(brain).pairs)
+    assert resample(brain, 1.75e-3, [skull]).area == pytest.approx(brain.area, rel=0.03)
+    head.save(tmp_path / "folded-head.npz")
+    assert_true_to_the_labels(read_head(tmp_path / "folded-head.npz"))
+
+
+def test_other_voxels_and_no_pial_surfaces(tmp_path, monkeypatch):
+    folder = subjects.write_subject(tmp_path, voxel=(0.8, 1.2, 0.9), axes=np.eye(3))
+    shutil.rmtree(folder / "surf")
+    monkeypatch.setenv("SUBJECTS_DIR", str(tmp_path))
+    with mne.utils.catch_logging(verbose="info") as log:
+        head = Head.from_freesurfer(
+            folder.name, ventricles=False, conductivity={"csf": 1.5}
+        )
+        said = log.getvalue()
+    assert_true_to_the_labels(head, ventricles="brain")
+    assert head.conductivity["csf"] == 1.5
+    assert "aseg.mgz alone" in said
+    assert f"Kept {head._anatomy.shells[0].area * 1e4:.0f} cm²" in said
+
+
+def test_links_that_were_lost_and_a_bem_with_its_own_conductivities(folder, head):
+    for side in "lh", "rh":
+        (folder / "surf" / f"{side}.pial").rename(folder / "surf" / f"{side}.pial.T1")
+    (folder / "surf" / "lh.pial").write_text("lh.pial.T1")
+    bem = make_head_model(
+        [folder / "bem" / f for f in BEM], (0.33, 0.01, 0.43), unit="mm"
+    )
+    shutil.rmtree(folder / "bem")
+    found = build(folder, bem=Head(bem))
+    assert list(found.conductivity.values()) == [0.33, 1.79, 0.01, 0.43]
+    assert found._anatomy.shells[0].area == pytest.approx(head._anatomy.shells[0].area)
+
+
+def test_a_tight_skull_cuts_the_brain(folder):
+    change(folder / "bem" / BEM[0], lambda rr: rr * [0.83, 1, 1])
+    with pytest.warns(RuntimeWarning, match="outside the inner skull.*cut off"):
+        brain, skull = build(folder)._anatomy.shells[:2]
+    assert skull.contains(brain.rr[::7]).all()
+    assert skull.closest(brain.rr).distance.min() == pytest.approx(7e-4, abs=2e-4)
+
+
+def test_thick_csf_is_warned_of(folder):
+    for name in BEM:
+        change(folder / "bem" / name, lambda rr: rr * 1.09)
+    with pytest.warns(
+        RuntimeWarning, match=r"CSF over the brain is [5-7]\.\d mm thick"
+    ):
+        head = build(folder, conductivity=(0.2, 1.7, 0.01, 0.4))
+    assert list(head.conductivity.values()) == [0.2, 1.7, 0.01, 0.4]
+
+
+@pytest.mark.parametrize(
+    "name", ["mri/aseg.mgz", "surf/rh.pial", "bem/outer_skull.surf"]
+)
+def test_a_missing_or_damaged_file_is_named(folder, name):
+    path = folder / name
+    path.write_bytes(path.read_bytes()[:400])
+    with pytest.raises(ValueError, match=path.name):
+        build(folder)
+    path.unlink()
+    with pytest.raises(FileNotFoundError, match=path.name):
+        build(folder)
+
+
+@pytest.mark.parametrize(
+    "names, move, message",
+    [
+        (["surf/rh.pial"], lambda rr: rr + subjects.C_RAS, "rh.pial does not.*scanner"),
+        (["surf/lh.pial"], lambda rr: rr + [0, 3, 0], "lh.pial does not.*one subject"),
+        (["surf/lh.pial"], lambda rr: rr / 1e3, "lh.pial does not match"),
+        (["surf/lh.white"], lambda rr: rr * 1.3, "lh.white does not match"),
+        (BEM, lambda rr: rr + subjects.C_RAS, "inner_skull.surf.*scanner RAS"),
+        (BEM, lambda rr: rr * 0.75, "inner_skull.surf.*this subject's"),
+        (BEM, lambda rr: rr * 1.5, "inner_skull.surf.*times as much"),
+    ],
+)
+def test_a_file_that_does_not_match_is_named(folder, names, move, message):
+    for name in names:
+        change(folder / ("bem" if names is BEM else "") / name, move)
+    with pytest.raises(ValueError, match=message):
+        build(folder)
+
+
+def test_surfaces_and_volumes_of_the_wrong_kind(folder, tmp_path):
+    other = subjects.write_subject(tmp_path, "other", seed=1)
+    shutil.copy(other / "surf" / "lh.pial", folder / "surf")
+    with pytest.raises(ValueError, match="lh.pial does not match"):
+        build(folder)
+    rr, tris = read_geometry(other / "surf" / "lh.pial")
+    write_geometry(other / "surf" / "lh.pial", rr, tris[5:])
+    with pytest.raises(ValueError, match="lh.pial is not a closed"):
+        build(other)
+    image = np.random.default_rng(0).integers(30, 110, (40, 40, 40), np.uint8)
+    for values in image, image * np.float32(0.37), 0 * image:
+        nib.save(nib.MGHImage(values, np.eye(4)), other / "mri" / "aseg.mgz")
+        with pytest.raises(ValueError, match="aseg.mgz (is no|does not hold)"):
+            build(other)
+
+
+def test_bad_arguments(original, head, monkeypatch, tmp_path):
+    monkeypatch.delenv("SUBJECTS_DIR", raising=False)
+    monkeypatch.setenv("_MNE_FAKE_HOME_DIR", str(tmp_path))
+    with pytest.raises(ValueError, match="SUBJECTS_DIR"):
+        Head.from_freesurfer("folded")
+    with pytest.raises(FileNotFoundError, match="'fold'.*which has folded"):
+        Head.from_freesurfer("fold", original.parent)
+    paths = [original / "bem" / name for name in BEM]
+    holed = Head(make_head_model(paths, unit="mm")).with_hole(
+        "burr", (0, 0, 0.029), 0.006, 0.3
+    )
+    for options, message in [
+        (dict(conductivity=(0.3, 0.006, 0.3)), "has 4"),
+        (dict(conductivity={"liquor": 1.8}), "unknown tissue"),
+        (dict(bem=paths[0]), "three surfaces"),
+        (dict(bem=head), "three surfaces"),
+        (dict(bem=holed), "plain layers"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            build(original, **options)
+
+
+def test_a_real_subject_has_the_boundary_of_its_reference(data):
+    with pytest.warns(RuntimeWarning, match=r"5\.\d mm thick"):
+        head = Head.from_freesurfer("sample_ecog", data / "subjects")
+    brain = head._anatomy.shells[0]
+    assert 0.1175 < pieces(brain)[0].area < 0.13
+    reference = np.load(data / "subjects" / "sample_ecog-folded.npz")["brain_rr_mm"]
+    assert np.quantile(brain.closest(reference[::20] / 1e3).distance, 0.9) < 2e-4
+    white = read_geometry(data / "subjects" / "sample_ecog" / "surf" / "lh.white")[0]
+    assert brain.contains(white[::20] / 1e3).mean() > 0.999
