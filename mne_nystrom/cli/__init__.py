@@ -8,11 +8,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
-from ..cohort.problems import one_line
-from ..support.wording import spelled
-from .messages import INTERRUPTED, as_flag, complain
+from ..support.wording import one_line, spelled
+from .messages import INTERRUPTED, as_flag, complain, forgiving_streams
 from .parser import make_parser
-from .streams import forgiving_streams
 
 __all__ = ["main"]
 

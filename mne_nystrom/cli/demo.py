@@ -8,8 +8,7 @@ import mne
 import numpy as np
 
 from .. import analytic
-from ..cohort.cores import computing
-from ..cohort.job import locate
+from ..cohort.job import computing, locate
 from ..cohort.output import describe, reserve, write_forward
 from ..forward import make_forward_nystrom
 from .messages import say

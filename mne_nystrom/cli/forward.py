@@ -3,10 +3,8 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..cohort.cores import computing
 from ..cohort.head_solver import HeadSolver
-from ..cohort.job import Job, canonical_name
-from ..cohort.keywords import LibraryKeywords
+from ..cohort.job import Job, LibraryKeywords, canonical_name, computing
 from ..cohort.output import describe, reserve, write_forward
 from .messages import say
 

@@ -8,10 +8,8 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from uuid import uuid4
 
-from ..support.wording import option
-from .events import Event, Outcome, Status
-from .problems import one_line
-from .task import HeadTask, run_task
+from ..support.wording import one_line, option
+from .task import Event, HeadTask, Outcome, Status, run_task
 
 try:
     import distributed

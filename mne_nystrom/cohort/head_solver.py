@@ -17,10 +17,9 @@ from ..adapter.stored.record import ForwardRecord, record_for
 from ..forward import make_forward_nystrom
 from ..solution import NystromSolution, solution_of
 from ..support.wording import option
-from .head_file import read_any_head
-from .job import Job, JobInputs
-from .keywords import LibraryKeywords
-from .room import check_room
+from .heads import read_any_head
+from .job import Job, JobInputs, LibraryKeywords
+from .output import check_room
 
 
 class HeadSolver:

@@ -1,12 +1,16 @@
-"""The files of one forward solution."""
+"""One forward solution: its files, the library's keywords, and its cores."""
 
 import os
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import mne
+from joblib import cpu_count, parallel_config
+from threadpoolctl import threadpool_limits
 
 from ..adapter.info_trans_src import load_trans, read_as
 
@@ -86,3 +90,63 @@ def canonical_name(path: Path) -> str:
     macOS and Windows ignore letter case, and so does this, wherever it runs.
     """
     return unicodedata.normalize("NFC", os.path.realpath(path)).casefold()
+
+
+#: Those of ``make_forward_nystrom``.
+FORWARD_KEYWORDS = (
+    "meg",
+    "eeg",
+    "ieeg",
+    "mindist",
+    "ignore_ref",
+    "on_inside",
+    "source_tissues",
+)
+#: Those of ``make_nystrom_solution``.
+SOLUTION_KEYWORDS = (
+    "conductivity",
+    "resolution",
+    "order",
+    "geometry_order",
+    "n_patches",
+    "formulation",
+    "coupling",
+    "skull_layer",
+)
+ALL_KEYWORDS = *FORWARD_KEYWORDS, *SOLUTION_KEYWORDS, "repair"
+
+
+@dataclass(frozen=True)
+class LibraryKeywords:
+    """The keywords for a head's solution and each Forward, and whether to repair."""
+
+    solution: dict[str, Any]
+    forward: dict[str, Any]
+    repair: bool = False
+
+    @classmethod
+    def pick(cls, values: Mapping[str, Any]) -> "LibraryKeywords":
+        """Collect them; those that are None keep the library's defaults."""
+        solution, forward = (
+            {name: values[name] for name in names if values.get(name) is not None}
+            for names in (SOLUTION_KEYWORDS, FORWARD_KEYWORDS)
+        )
+        return cls(solution, forward, values.get("repair", False))
+
+
+def count_cores(n_jobs: int | None) -> int:
+    """Return how many cores `n_jobs` means here; None means all."""
+    n_jobs = n_jobs or -1
+    return n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
+
+
+@contextmanager
+def computing(n_jobs: int | None, quiet: bool) -> Iterator[None]:
+    """Hold the solver and BLAS to these cores, whichever backend runs the caller."""
+    cores = count_cores(n_jobs)
+    with (
+        parallel_config(backend="threading", n_jobs=cores),
+        threadpool_limits(min(cores, cpu_count())),
+        mne.use_log_level("warning" if quiet else "info"),
+    ):
+        yield

@@ -1,12 +1,11 @@
 """Offer rows to workers until each has an outcome. Only here is a row tried again."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from enum import Enum, auto
+from dataclasses import replace
 from typing import Protocol
 
-from .events import Began, Event, Outcome, OutOfMemory, Status
-from .task import HeadTask
+from .task import Began, Event, HeadTask, Outcome, Status
 
 _ATTEMPTS = 2
 _IDLE_ROUNDS = 3
@@ -25,18 +24,6 @@ class Pool(Protocol):
         """Stop the tasks, and let go of the workers."""
 
 
-class _State(Enum):
-    WAITING = auto()
-    RUNNING = auto()
-    SETTLED = auto()
-
-
-@dataclass
-class _Progress:
-    state: _State = _State.WAITING
-    attempts: int = 0
-
-
 def work_off(
     tasks: Sequence[HeadTask], pool: Pool, report: Callable[[Outcome], None]
 ) -> None:
@@ -45,47 +32,39 @@ def work_off(
     The first round runs the heads side by side. What it leaves has met a death or a
     lack of memory, so later rounds give each head the computer to itself.
     """
-    rows = {row.line: _Progress() for task in tasks for row in task.rows}
+    waiting = {row.line for task in tasks for row in task.rows}
+    running: set[int] = set()
+    attempts: Counter[int] = Counter()
 
-    def settle(outcome: Outcome) -> None:
-        rows[outcome.line].state = _State.SETTLED
-        report(outcome)
-
-    def set_back(line: int, cause: str) -> None:
-        if rows[line].attempts < _ATTEMPTS:
-            rows[line].state = _State.WAITING
-        else:
-            settle(Outcome(line, Status.FAILED, cause))
+    def end(line: int, result: Outcome | str) -> None:
+        """Settle a row, unless it met a setback and has an attempt left."""
+        running.discard(line)
+        if isinstance(result, str):
+            if attempts[line] < _ATTEMPTS:
+                return waiting.add(line)
+            result = Outcome(line, Status.FAILED, result)
+        waiting.discard(line)
+        report(result)
 
     alone, idle_rounds = False, 0
-    while tasks := _unsettled(tasks, rows):
+    while waiting:
         if idle_rounds == _IDLE_ROUNDS:
             raise RuntimeError("The workers keep dying before they begin any row.")
         idle_rounds += 1
-        for event in pool.run(tasks, alone):
-            idle_rounds, row = 0, rows[event.line]
-            if row.state is _State.SETTLED:
+        left = [
+            replace(t, rows=[r for r in t.rows if r.line in waiting]) for t in tasks
+        ]
+        for event in pool.run([task for task in left if task.rows], alone):
+            idle_rounds, line = 0, event.line
+            if line not in waiting and line not in running:
                 continue  # from a worker that was given up for dead
-            match event:
-                case Began():
-                    row.state, row.attempts = _State.RUNNING, row.attempts + 1
-                case OutOfMemory():
-                    set_back(event.line, event.detail)
-                case Outcome():
-                    settle(event)
-        for line, row in rows.items():
-            if row.state is _State.RUNNING:
-                set_back(
-                    line,
-                    f"The worker process died on this row, in {_ATTEMPTS} attempts. "
-                    "It may have run out of memory.",
-                )
+            if isinstance(event, Began):
+                waiting.discard(line)
+                running.add(line)
+                attempts[line] += 1
+            else:
+                end(line, event if isinstance(event, Outcome) else event.detail)
+        for line in sorted(running):
+            died = f"The worker process died on this row, in {_ATTEMPTS} attempts."
+            end(line, f"{died} It may have run out of memory.")
         alone = True
-
-
-def _unsettled(tasks: Sequence[HeadTask], rows: dict[int, _Progress]) -> list[HeadTask]:
-    left = (
-        replace(t, rows=[r for r in t.rows if rows[r.line].state is _State.WAITING])
-        for t in tasks
-    )
-    return [task for task in left if task.rows]

@@ -1,103 +1,110 @@
 """Bring the outputs of a whole table up to date."""
 
+import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
 
-from ..support.wording import Spelling
-from .events import Outcome
-from .head_memory import check_keywords, process_memory
-from .keywords import LibraryKeywords
-from .output import remove_scratch
+from ..support.wording import one_line
+from .heads import process_memory
+from .job import INPUTS, Job, canonical_name, count_cores, locate
+from .output import check_output, make_scratch, scratch_for
 from .processes import Processes
 from .retries import Pool, work_off
-from .rows import ReadyRow, check_collisions, group_by_head, prepare_row
-from .table import read_table
-from .task import HeadTask
+from .table import TableRow
+from .task import HeadTask, Outcome, ReadyRow, Status
 
 
-class Listener(Protocol):
-    """Who is told how the rows fare."""
+def run_rows(
+    rows: Sequence[TableRow],
+    folder: Path,
+    template: HeadTask,
+    report: Callable[[Outcome], None],
+    starting: Callable[[str], None],
+    overwrite: bool,
+    n_jobs: int | None,
+    scheduler: str | None,
+) -> None:
+    """Compute each row whose output is missing or out of date, and `report` its end.
 
-    def starting(self, n_rows: int, n_heads: int, where: str) -> None:
-        """Hear that rows go to the workers."""
-
-    def ended(self, outcome: Outcome) -> None:
-        """Hear of a row's end, once."""
-
-
-@dataclass(frozen=True)
-class RunOptions:
-    """How a cohort is run; none of this changes a Forward's numbers.
-
-    Attributes
-    ----------
-    spelling : callable
-        How the workers' messages name an option.
-    scheduler : str | None
-        The address of a Dask cluster, or None for this computer.
+    Each head's task is `template` with its rows. It runs on the Dask cluster at
+    `scheduler`, or else on this computer.
     """
-
-    spelling: Spelling
-    n_jobs: int | None = None
-    scheduler: str | None = None
-    overwrite: bool = False
-    traceback: bool = False
-
-
-class Cohort:
-    """A table that is sound as a whole, and the keywords for all its rows."""
-
-    def __init__(self, table: Path, keywords: LibraryKeywords) -> None:
-        check_keywords(keywords)
-        self._folder, self._keywords = table.parent, keywords
-        self._rows = read_table(table)
-        self._outputs = check_collisions(table, self._rows)
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def run(self, options: RunOptions, listener: Listener) -> None:
-        """Compute each row whose output is missing or out of date."""
-        remove_scratch(self._outputs)
+    ready: dict[int, ReadyRow] = {}
+    heads: dict[str, list[ReadyRow]] = {}
+    ieeg = template.keywords.forward.get("ieeg", False)
+    for row in rows:
         try:
-            ready, ieeg = [], self._keywords.forward.get("ieeg", False)
-            for row in self._rows:
-                prepared = prepare_row(row, self._folder, options.overwrite, ieeg)
-                if isinstance(prepared, ReadyRow):
-                    ready.append(prepared)
-                else:
-                    listener.ended(prepared)
-            if ready:
-                self._hand_out(ready, options, listener)
-        finally:
-            remove_scratch(self._outputs)
+            ready[row.line] = found = _prepare(row, folder, overwrite, ieeg)
+        except (ValueError, OSError, ImportError) as error:
+            report(Outcome(row.line, Status.FAILED, one_line(error)))
+            continue
+        # Not `canonical_name`: on Linux, a.fif and A.fif can be two people's heads.
+        heads.setdefault(os.path.realpath(found.job.bem), []).append(found)
+    if not ready:
+        return
+    longest_first = sorted(heads.values(), key=len, reverse=True)
+    tasks = [replace(template, rows=each) for each in longest_first]
 
-    def _hand_out(
-        self, rows: Sequence[ReadyRow], options: RunOptions, listener: Listener
-    ) -> None:
-        tasks = [
-            HeadTask(of_head, self._keywords, options.spelling, options.traceback)
-            for of_head in group_by_head(rows)
-        ]
-        scratch = {row.line: row.scratch for row in rows}
+    def end(outcome: Outcome) -> None:
+        # A worker that died while it wrote has left its draft.
+        shutil.rmtree(ready[outcome.line].scratch, ignore_errors=True)
+        report(outcome)
 
-        def end(outcome: Outcome) -> None:
-            # A worker that died while it wrote has left its draft.
-            shutil.rmtree(scratch[outcome.line], ignore_errors=True)
-            listener.ended(outcome)
-
-        with closing(self._open_pool(tasks, options)) as pool:
-            listener.starting(len(rows), len(tasks), str(pool))
-            work_off(tasks, pool, end)
-
-    def _open_pool(self, tasks: Sequence[HeadTask], options: RunOptions) -> Pool:
-        if options.scheduler is None:
-            needs = [process_memory(t.rows[0].job.bem, self._keywords) for t in tasks]
-            return Processes(options.n_jobs, needs)
+    if scheduler is None:
+        needs = [process_memory(t.rows[0].job.bem, t.keywords) for t in tasks]
+        pool: Pool = Processes(count_cores(n_jobs), needs)
+    else:
         from .cluster import Cluster
 
-        return Cluster(options.scheduler, options.n_jobs)
+        pool = Cluster(scheduler, n_jobs)
+    with closing(pool):
+        starting(f"Working on {len(ready)} row(s) of {len(tasks)} head(s) on {pool}")
+        work_off(tasks, pool, end)
+
+
+def check_collisions(table: Path, rows: Sequence[TableRow]) -> list[Path]:
+    """Return the outputs, unless two are one file or one is an input."""
+    sound = [row for row in rows if not row.problem]
+    read = {
+        canonical_name(locate(row.cells[role], table.parent)): (role, row.line)
+        for row in sound
+        for role in INPUTS
+        if row.cells[role]
+    }
+    written: dict[str, int] = {}
+    outputs = []
+    for line, cells, _ in sound:
+        if not cells["out"]:
+            continue
+        outputs.append(out := locate(cells["out"], table.parent))
+        if (key := canonical_name(out)) in written:
+            raise ValueError(
+                f"{table}: lines {written[key]} and {line} have the same output, {out}"
+            )
+        if key in read:
+            raise ValueError(
+                f"{table}: the output of line {line} would replace the {read[key][0]} "
+                f"file of line {read[key][1]}, {out}"
+            )
+        written[key] = line
+    return outputs
+
+
+def _prepare(row: TableRow, folder: Path, overwrite: bool, ieeg: bool) -> ReadyRow:
+    """Refuse a row that no worker could do, or prepare the place for its output."""
+    if row.problem:
+        raise ValueError(row.problem)
+    job = Job.from_text(row.cells, folder)
+    check_output(job.out, ieeg)
+    job.check_inputs()
+    resumed = not overwrite and job.out.is_file() and job.out.stat().st_size > 0
+    job.out.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        make_scratch(scratch := scratch_for(job.out))
+    except OSError:
+        if not resumed:  # a finished row needs no room
+            raise
+    return ReadyRow(row.line, job, scratch, resumed)

@@ -1,15 +1,19 @@
 """Read a cohort's table, as a script or a spreadsheet wrote it."""
 
+import codecs
 import csv
+import locale
+import os
 import re
+import sys
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from .encodings import count_existing, readings
-from .job import COLUMNS, INPUTS
-from .keywords import ALL_KEYWORDS
+from ..readers.text import decode
+from .job import ALL_KEYWORDS, COLUMNS, INPUTS, locate
 
 _DELIMITERS = ",;\t|"
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -31,7 +35,7 @@ def read_table(path: Path) -> list[TableRow]:
     data = path.read_bytes()
     if data.startswith(_WORKBOOKS):
         raise ValueError(f"{path} is a workbook. Save it as CSV UTF-8.")
-    texts, tables = readings(data), {}
+    texts, tables = _readings(data), {}
     for encoding, text in texts.items():
         with suppress(ValueError):  # a wrong encoding can swallow a delimiter
             tables[encoding] = _parse(path, text)
@@ -49,7 +53,7 @@ def _choose(path: Path, tables: dict[str, list[TableRow]]) -> list[TableRow]:
     if len(tables) == 1:
         return next(iter(tables.values()))
     found = {
-        encoding: count_existing(
+        encoding: _count_existing(
             (cell for row in rows for cell in row.cells.values()), path.parent
         )
         for encoding, rows in tables.items()
@@ -160,3 +164,41 @@ def _row(line: int, header: list[str], cells: list[str]) -> TableRow:
         elif re.search(r"[\x00-\x1f]", cell):
             problem = f"{cell!r} holds a line break or another control character."
     return TableRow(line, used, problem)
+
+
+# What Excel writes as "CSV" in each region, then as "CSV (MS-DOS)" and "(Macintosh)".
+_LEGACY = (
+    *(f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874)),
+    *(f"cp{page}" for page in (932, 936, 949, 950, 437, 850, 852, 857, 866)),
+    "mac-roman",
+)
+_WIDE_MARKS = codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE
+
+
+def _readings(data: bytes) -> dict[str, str]:
+    """Return the text by each encoding that it may have, the likeliest first."""
+    if data.startswith(_WIDE_MARKS):
+        return {"Unicode": _unpadded(decode(data))}
+    # UTF-16 without a byte-order mark shows in the zero byte of each ASCII letter.
+    for codec, zeros in (("utf-16-le", data[1::2]), ("utf-16-be", data[::2])):
+        if zeros.count(0) > len(zeros) / 2:
+            return {codec: _unpadded(data.decode(codec, errors="replace"))}
+    text, texts = data.decode(errors="replace"), {}
+    if text.encode() != data and not data.startswith(codecs.BOM_UTF8):
+        own = [locale.getencoding()] if sys.platform == "win32" else []
+        for codec in *own, *_LEGACY:
+            with suppress(UnicodeError, LookupError):
+                texts[codec] = _unpadded(data.decode(codec))
+    # Among the others it stands for UTF-8 with a stray byte, perhaps only in a note.
+    return texts | {"utf-8": _unpadded(text)}
+
+
+def _unpadded(text: str) -> str:
+    return text.replace("\ufeff", "").rstrip("\0\x1a")
+
+
+def _count_existing(names: Iterable[str], folder: Path) -> int:
+    """Count the files and folders on these paths that exist, and are beyond ASCII."""
+    paths = {locate(name, folder) for name in names if not name.isascii()}
+    steps = {step for path in paths for step in (path, *path.parents)}
+    return sum(os.path.exists(step) for step in steps if not step.name.isascii())

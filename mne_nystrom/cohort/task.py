@@ -1,25 +1,70 @@
-"""What a worker does: all rows of one head."""
+"""What a worker does, all rows of one head, and what it tells of each."""
 
 import threading
 import traceback
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
 
 from .._version import __version__
-from ..support.wording import Spelling, spelled
-from .cores import computing
-from .events import Began, Event, Outcome, OutOfMemory, Status
+from ..support.wording import Spelling, one_line, spelled
 from .head_solver import HeadSolver
-from .keywords import LibraryKeywords
+from .job import Job, LibraryKeywords, computing
 from .output import check_scratch, describe, write_forward
-from .problems import one_line
 from .resume import changes_since
-from .rows import ReadyRow
+
+
+class Status(StrEnum):
+    """The ways in which a row can end."""
+
+    WRITTEN = "written"
+    SKIPPED = "skipped"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Began:
+    """Work on a row has begun. If nothing follows, the worker died on it."""
+
+    line: int
+
+
+@dataclass(frozen=True)
+class OutOfMemory:
+    """A row did not fit in the memory that was free."""
+
+    line: int
+    detail: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a row ended."""
+
+    line: int
+    status: Status
+    detail: str
+    warnings: tuple[str, ...] = ()
+
+
+Event = Began | OutOfMemory | Outcome
+
 
 # Warnings, the log level and BLAS's threads belong to the whole process, and a Dask
 # worker may have several threads.
 _ONE_HEAD = threading.Lock()
+
+
+@dataclass(frozen=True)
+class ReadyRow:
+    """A row whose inputs exist, for a worker to take."""
+
+    line: int
+    job: Job
+    scratch: Path  # the hidden folder in which its output is drafted
+    resumed: bool  # it has an output already, which stays unless it is out of date
 
 
 @dataclass(frozen=True)

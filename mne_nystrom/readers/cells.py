@@ -1,7 +1,8 @@
-"""VTK's cells as triangles."""
+"""Polygons, and VTK's other cells, as triangles."""
 
+from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,3 +50,14 @@ class Cells(NamedTuple):
         backward = strip & (step % 2 == 1)
         tris[backward] = tris[backward, ::-1]
         return tris, cell
+
+
+def triangulate(path: Path, rr: Any, faces: Any) -> tuple[Array, Array]:
+    """Make a triangle mesh of vertices and polygons, which are indexed from 0."""
+    if isinstance(faces, np.ndarray) and faces.shape[1:] == (3,) and len(faces):
+        return np.array(rr, float), faces
+    sizes = np.array([len(face) for face in faces])
+    if not len(sizes) or sizes.min() < 3:
+        raise ValueError(f"{path}: it holds no faces, or one with under 3 corners.")
+    cells = Cells(np.fromiter(chain.from_iterable(faces), np.int64), sizes.cumsum())
+    return np.array(rr, float), cells.triangles(path, POLYGON, len(rr))[0]

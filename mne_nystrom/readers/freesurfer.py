@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..support.arrays import Array
+from .stored import parsing
 
 _TRIANGLES = b"\xff\xff\xfe"
 _QUADRANGLES = (b"\xff\xff\xff", b"\xff\xff\xfd")
@@ -29,12 +30,8 @@ def read_freesurfer(path: Path) -> tuple[Array, Array]:
     if not is_freesurfer(path):
         raise ValueError(f"{path}: this is no FreeSurfer surface.")
     footer = _footer(path)
-    try:
+    with parsing(path):
         rr, tris = read_geometry(path)
-    except (ValueError, IndexError) as error:
-        raise ValueError(
-            f"{path}: the file is truncated or damaged ({error})."
-        ) from error
     if footer.startswith(_IN_SCANNER):
         rr = _from_scanner(path, rr, footer.decode("latin-1"))
     return rr, tris

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..support.arrays import Array
+from .stored import parsing
 
 _SCANNER_SPACE = 1  # NIFTI_XFORM_SCANNER_ANAT
 
@@ -13,17 +14,10 @@ def read_gifti(path: Path) -> tuple[Array, Array]:
     """Read the stored coordinates; as for FreeSurfer, no transform is applied."""
     from nibabel.gifti import GiftiImage
 
-    try:
-        with path.open("rb") as file:
-            image = GiftiImage.from_stream(file)
+    with parsing(path), path.open("rb") as file:
+        image = GiftiImage.from_stream(file)
         points = image.get_arrays_from_intent("NIFTI_INTENT_POINTSET")
         triangles = image.get_arrays_from_intent("NIFTI_INTENT_TRIANGLE")
-    except (PermissionError, MemoryError):
-        raise
-    except Exception as error:  # XML, base 64 and zlib each fail in their own way
-        raise ValueError(
-            f"{path}: the file is truncated or damaged ({error})."
-        ) from error
     if len(points) != 1 or len(triangles) != 1:
         raise ValueError(
             f"{path}: a surface has one array of points and one of triangles, but "

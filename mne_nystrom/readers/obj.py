@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..support.arrays import Array
-from .library import load_polygons
+from .cells import triangulate
 from .text import Line, Lines, check_alike
 
 
@@ -24,7 +24,7 @@ def read_obj(path: Path) -> tuple[Array, Array]:
             raise row.error(f"{row.words[0][:40]!r} is no OBJ keyword")
     if not faces:
         raise rows[-1].error("the file ends without any faces; it may be truncated")
-    return load_polygons(path, rr, faces)
+    return triangulate(path, rr, faces)
 
 
 def _join_continued(rows: list[Line]) -> list[Line]:

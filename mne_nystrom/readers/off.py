@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from ..support.arrays import Array
-from .library import load_polygons
+from .cells import triangulate
 from .text import Lines, check_alike
 
 
@@ -24,4 +24,4 @@ def read_off(path: Path) -> tuple[Array, Array]:
     rr = [row.point() for row in vertices]
     faces = [row.polygon(0, len(rr)) for row in rows.block(counts, 1, "faces")]
     rows.finish()
-    return load_polygons(path, rr, faces)
+    return triangulate(path, rr, faces)

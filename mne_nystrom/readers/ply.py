@@ -1,14 +1,15 @@
 """Stanford's Polygon File Format, as text or binary."""
 
 import re
+import struct
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..support.arrays import Array
-from .library import load_polygons
-from .ply_binary import read_element
+from .cells import triangulate
 from .text import Line, Lines, decode
 
 
@@ -43,7 +44,7 @@ def read_ply(path: Path) -> tuple[Array, Array]:
     faces = [
         row.polygon(_starts(row, face)[corners], len(rr)) for row in blocks["face"]
     ]
-    return load_polygons(path, rr, faces)
+    return triangulate(path, rr, faces)
 
 
 def _read_binary(
@@ -51,7 +52,7 @@ def _read_binary(
 ) -> tuple[Array, Array]:
     columns, at = {}, 0
     for name, element in elements.items():
-        columns[name], at = read_element(*element, data, at, order)
+        columns[name], at = _read_element(*element, data, at, order)
     if data[at:].strip():
         raise ValueError(
             f"{path}: the file goes on beyond the counts that it announces."
@@ -59,14 +60,7 @@ def _read_binary(
     vertex, face = elements["vertex"], elements["face"]
     rr = np.column_stack([columns["vertex"][_position(vertex, k)] for k in "xyz"])
     faces = columns["face"][_position(face, "vertex_indices", "vertex_index")]
-    if isinstance(faces, np.ndarray) and faces.shape[1:] == (3,):
-        return rr, faces
-    for k, corners in enumerate(faces):
-        if np.size(corners) < 3 or not 0 <= min(corners) <= max(corners) < len(rr):
-            raise ValueError(
-                f"{path}: face {k} needs at least 3 corners from 0 to {len(rr) - 1}."
-            )
-    return load_polygons(path, rr.tolist(), faces)
+    return triangulate(path, rr, faces)
 
 
 def _is_remark(row: Line) -> bool:
@@ -109,3 +103,83 @@ def _starts(row: Line, element: _Element) -> list[int]:
             f"{starts[-1]}; the file is truncated or a count is wrong"
         )
     return starts
+
+
+_NAMES = (
+    "char uchar short ushort int uint int64 uint64 float double",
+    "int8 uint8 int16 uint16 int32 uint32 int64 uint64 float32 float64",
+)
+_CODES = {
+    name: code
+    for names in _NAMES
+    for name, code in zip(names.split(), "bBhHiIqQfd", strict=True)
+}
+
+
+def _read_element(
+    header: Line, properties: Sequence[Line], data: bytes, at: int, order: str
+) -> tuple[list[Any], int]:
+    """Return the values of each property, and the place at which the element ends."""
+    count, codes = header.whole(2), [_codes(row) for row in properties]
+    if count == 0 or not codes:
+        return [[] for _ in codes], at
+    try:
+        if not 0 < count <= len(data) - at:
+            raise struct.error
+        if alike := _all_like_the_first(codes, count, data, at, order):
+            return alike
+        records = []
+        for _ in range(count):
+            record, at = _record(codes, data, at, order)
+            records.append(record)
+    except struct.error:
+        raise header.error(
+            f"{count} of this element are announced, but the file is too short; it is "
+            "truncated or a count is wrong"
+        ) from None
+    return list(zip(*records, strict=True)), at
+
+
+def _codes(row: Line) -> list[str]:
+    """Return the type of a number, or those of a list's length and of its items."""
+    is_list = row.words[1] == "list"
+    names = row.words[1 + is_list : -1]
+    if len(names) != 1 + is_list or not set(names) <= set(_CODES):
+        raise row.error("expected a type of number, and a name")
+    return [_CODES[name] for name in names]
+
+
+def _record(
+    codes: list[list[str]], data: bytes, at: int, order: str
+) -> tuple[list[Any], int]:
+    values = []
+    for first, *items in codes:
+        (value,) = struct.unpack_from(order + first, data, at)
+        at += struct.calcsize(order + first)
+        if items:
+            layout = f"{order}{value}{items[0]}"
+            value = struct.unpack_from(layout, data, at)
+            at += struct.calcsize(layout)
+        values.append(value)
+    return values, at
+
+
+def _all_like_the_first(
+    codes: list[list[str]], count: int, data: bytes, at: int, order: str
+) -> tuple[list[Any], int] | None:
+    """Read all records at once, if their lists are as long as those of the first."""
+    first, end = _record(codes, data, at, order)
+    end = at + count * (end - at)
+    if end > len(data):
+        return None
+    fields: list[Any] = []
+    lengths = {}
+    for k, (code, value) in enumerate(zip(codes, first, strict=True)):
+        if len(code) == 2:
+            lengths[f"n{k}"] = len(value)
+            fields.append((f"n{k}", order + code[0]))
+        fields.append((f"v{k}", order + code[-1], np.shape(value)))
+    table = np.frombuffer(data, np.dtype(fields), count, at)
+    if any((table[name] != length).any() for name, length in lengths.items()):
+        return None
+    return [table[f"v{k}"] for k in range(len(codes))], end

@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ..support.arrays import Array
-from .library import load, load_polygons
+from .cells import triangulate
 from .text import Lines, decode
 
 _HEADER_BYTES, _FACET_BYTES = 84, 50
@@ -17,7 +19,9 @@ def read_stl(path: Path) -> tuple[Array, Array]:
     size = _HEADER_BYTES + _FACET_BYTES * count
     # Binary files may begin with "solid" too, so their length is the better sign.
     if len(data) == size:
-        return load(path, data, "stl", count)
+        facets = np.frombuffer(data, "(3,)<f4, (3,3)<f4, <u2", count, _HEADER_BYTES)
+        corners = facets["f1"].reshape(-1, 3).astype(float)
+        return triangulate(path, corners, np.arange(3 * count).reshape(-1, 3))
     text = decode(data)
     if "\0" in text:
         raise ValueError(
@@ -25,7 +29,7 @@ def read_stl(path: Path) -> tuple[Array, Array]:
             f"the file has {len(data)}; it is truncated or the count is wrong."
         )
     rr = _read_corners(Lines(path, text))
-    return load_polygons(path, rr, [range(k, k + 3) for k in range(0, len(rr), 3)])
+    return triangulate(path, rr, [range(k, k + 3) for k in range(0, len(rr), 3)])
 
 
 def _read_corners(rows: Lines) -> list[list[float]]:

@@ -1,6 +1,9 @@
-"""A surface with what its file says about it."""
+"""A surface with what its file says about it, or the error for a damaged file."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -39,3 +42,18 @@ class Stored:
         """Return it without the vertices that no triangle uses."""
         used, tris = np.unique(self.tris, return_inverse=True)
         return replace(self, rr=self.rr[used], tris=tris.reshape(-1, 3))
+
+
+@contextmanager
+def parsing(path: Path, hint: str = "") -> Iterator[None]:
+    """Name the file in whatever way a parser fails on it."""
+    try:
+        yield
+    except (PermissionError, FileNotFoundError, MemoryError, ImportError):
+        raise
+    except Exception as error:
+        if str(error).startswith(str(path)):
+            raise
+        raise ValueError(
+            f"{path}: the file is truncated or damaged ({error}).{hint}"
+        ) from error

@@ -4,31 +4,23 @@ import bz2
 import io
 import re
 import zipfile
-import zlib
 from pathlib import Path
 
 import numpy as np
 
-from .stored import Stored
+from .stored import Stored, parsing
 from .text import Line, Lines, check_alike, decode
 
 
 def read_tvb(path: Path) -> list[Stored]:
     """Read a surface for each pair of files that differ in just those two words."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = {name.lower(): name for name in archive.namelist()}
-            surfaces = [
-                _surface(path, archive, members[name], members[partner])
-                for name in members
-                if (partner := _partner(name)) in members
-            ]
-    except (PermissionError, FileNotFoundError):
-        raise
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError) as error:
-        raise ValueError(
-            f"{path}: the file is truncated or damaged ({error})."
-        ) from error
+    with parsing(path), zipfile.ZipFile(path) as archive:
+        members = {name.lower(): name for name in archive.namelist()}
+        surfaces = [
+            _surface(path, archive, members[name], members[partner])
+            for name in members
+            if (partner := _partner(name)) in members
+        ]
     if not surfaces:
         raise ValueError(
             f"{path}: a surface of The Virtual Brain has vertices.txt and "

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from .cells import POLYGON, STRIP, Cells
-from .stored import Stored
+from .stored import Stored, parsing
 from .text import decode
 
 _COMPRESSORS = {"vtkZLibDataCompressor": zlib, "vtkLZMADataCompressor": lzma}
@@ -20,23 +20,9 @@ _COMPRESSORS = {"vtkZLibDataCompressor": zlib, "vtkLZMADataCompressor": lzma}
 
 def read_vtp(path: Path) -> list[Stored]:
     """Read one surface, or one for each name where cells have OpenMEEG's "Names"."""
-    try:
+    with parsing(path):
         file = _File(path)
         pieces = [file.piece(piece) for piece in file.root.findall("*/Piece")]
-    except (
-        LookupError,
-        ValueError,
-        TypeError,
-        OverflowError,
-        SyntaxError,
-        zlib.error,
-        lzma.LZMAError,
-    ) as error:
-        if str(error).startswith(str(path)):
-            raise
-        raise ValueError(
-            f"{path}: the file is truncated or damaged ({error})."
-        ) from error
     if not sum(len(tris) for _, tris, _ in pieces):
         raise ValueError(f"{path}: the file holds no faces.")
     points, triangles, labels = zip(*pieces, strict=True)

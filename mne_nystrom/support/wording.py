@@ -36,3 +36,14 @@ def list_names(names: Sequence[str], limit: int = 8) -> str:
     """Join names for a message, cutting a long list short."""
     more = f" and {len(names) - limit} more" if len(names) > limit else ""
     return ", ".join(names[:limit]) + more
+
+
+def one_line(problem: object) -> str:
+    """Word a problem; its type is named unless its message is meant for users."""
+    explained = ValueError, OSError, RuntimeError, MemoryError, ImportError, Warning
+    text = " ".join(str(problem).split())
+    if isinstance(problem, BaseException) and not (
+        text and isinstance(problem, explained)
+    ):
+        return f"{type(problem).__name__}: {text}".removesuffix(": ")
+    return text

@@ -9,7 +9,7 @@ import pytest
 from mne_nystrom import __version__, make_forward_nystrom, make_nystrom_solution
 from mne_nystrom.adapter.solving import pending_head
 from mne_nystrom.cli import parser
-from mne_nystrom.cohort import keywords, output
+from mne_nystrom.cohort import job, output
 
 # A flag that is repeated takes its last value.
 FORWARD = (
@@ -27,7 +27,7 @@ def test_version_imports_nothing_slow():
 
 def test_every_option_of_the_functions_has_a_flag():
     flags = set(vars(parser.make_parser().parse_args(FORWARD.split())))
-    passed = set(keywords.ALL_KEYWORDS)
+    passed = set(job.ALL_KEYWORDS)
     assert passed <= flags
     for function in make_forward_nystrom, make_nystrom_solution:
         others = set(inspect.signature(function).parameters) - passed

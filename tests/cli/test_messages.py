@@ -4,8 +4,7 @@ import sys
 import pytest
 
 from mne_nystrom.cli.messages import as_flag, say
-from mne_nystrom.cohort.problems import one_line
-from mne_nystrom.support.wording import option, spelled
+from mne_nystrom.support.wording import one_line, option, spelled
 
 
 def test_a_terminal_without_accents_is_no_error(monkeypatch):

@@ -5,8 +5,8 @@ import pytest
 from scipy.io import savemat
 
 from mne_nystrom import Head, analytic, make_forward_nystrom, make_nystrom_solution
-from mne_nystrom.cohort.head_memory import process_memory
-from mne_nystrom.cohort.keywords import LibraryKeywords
+from mne_nystrom.cohort.heads import process_memory
+from mne_nystrom.cohort.job import LibraryKeywords
 from mne_nystrom.meshes.mesh import Mesh
 from mne_nystrom.readers.bem_dicts import to_mne_surfaces
 

@@ -2,9 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from mne_nystrom.cohort.events import Began, Outcome, OutOfMemory, Status
 from mne_nystrom.cohort.retries import work_off
-from mne_nystrom.cohort.task import HeadTask
+from mne_nystrom.cohort.task import Began, HeadTask, Outcome, OutOfMemory, Status
 
 
 class Scripted:

@@ -7,7 +7,7 @@ import pytest
 from studies import make_info
 
 from mne_nystrom import analytic, make_forward_nystrom
-from mne_nystrom.cohort import output, room
+from mne_nystrom.cohort import output
 
 
 def sources(count):
@@ -16,13 +16,13 @@ def sources(count):
 
 
 def test_fif_ends_at_two_gibibytes_and_hdf5_does_not(monkeypatch):
-    monkeypatch.setattr(room, "free_memory", lambda: 2**40)
+    monkeypatch.setattr(output, "free_memory", lambda: 2**40)
     src = sources(60_000)  # 2,982 channels of 4 bytes an entry fill 2 GiB
-    room.check_room(Path("a-fwd.fif"), 2970, src)
-    room.check_room(Path("a-fwd.h5"), 9000, src)
+    output.check_room(Path("a-fwd.fif"), 2970, src)
+    output.check_room(Path("a-fwd.h5"), 9000, src)
     for name in "a-fwd.fif", "a-fwd.fif.gz":
         with pytest.raises(ValueError, match="-fwd.h5"):
-            room.check_room(Path(name), 2982, src)
+            output.check_room(Path(name), 2982, src)
 
 
 @pytest.mark.parametrize("kind", ["discrete", "vol"])
@@ -34,14 +34,14 @@ def test_the_size_of_a_source_space_is_that_of_its_file(tmp_path, kind):
         src[0]["vox_mri_t"] = mne.Transform("mri_voxel", "mri")
     src.save(tmp_path / "a-src.fif")
     size = (tmp_path / "a-src.fif").stat().st_size
-    assert room._fif_bytes(src) == pytest.approx(size, rel=0.01)
+    assert output._fif_bytes(src) == pytest.approx(size, rel=0.01)
 
 
 @pytest.mark.parametrize("limit", ["_FIF_LIMIT", "free_memory"])
 def test_no_room_is_found_before_the_head_is_factored(
     table, run, factored, monkeypatch, limit
 ):
-    monkeypatch.setattr(room, limit, 1000 if limit == "_FIF_LIMIT" else lambda: 1000)
+    monkeypatch.setattr(output, limit, 1000 if limit == "_FIF_LIMIT" else lambda: 1000)
     table(("cap", "a", "1"))
     status, _, (error,) = run("cohort cohort.csv")
     assert status == 1 and "16 channels and 10 sources" in error
@@ -51,7 +51,7 @@ def test_no_room_is_found_before_the_head_is_factored(
 def test_a_later_row_of_a_factored_head_is_checked_too(
     table, run, factored, monkeypatch
 ):
-    monkeypatch.setattr(room, "free_memory", lambda: 2.6 * 8 * 17 * 30 + 1120 + 2**22)
+    monkeypatch.setattr(output, "free_memory", lambda: 2.6 * 8 * 17 * 30 + 1120 + 2**22)
     table(("cap", "a", "1"), ("depth", "a", "2"), ("large", "a", "3"))
     mne.io.write_info(
         "large-info.fif", make_info(analytic.sphere_points(18, 0.092), "eeg")
@@ -78,8 +78,8 @@ def test_writing_takes_the_memory_that_is_counted(
         tracemalloc.stop()
     written = mne.read_forward_solution(tmp_path / name)["sol"]["data"]
     np.testing.assert_allclose(written, gain, rtol=1e-6)
-    monkeypatch.setattr(room, "free_memory", lambda: 1.25 * peak + 2**22)
-    room.check_room(tmp_path / name, 24, fwd["src"])
-    monkeypatch.setattr(room, "free_memory", lambda: peak)
+    monkeypatch.setattr(output, "free_memory", lambda: 1.25 * peak + 2**22)
+    output.check_room(tmp_path / name, 24, fwd["src"])
+    monkeypatch.setattr(output, "free_memory", lambda: peak)
     with pytest.raises(MemoryError, match="to be written"):
-        room.check_room(tmp_path / name, 24, fwd["src"])
+        output.check_room(tmp_path / name, 24, fwd["src"])

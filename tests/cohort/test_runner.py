@@ -9,7 +9,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from mne_nystrom.adapter.solving import pending_head
-from mne_nystrom.cohort import cores, head_solver, processes
+from mne_nystrom.cohort import head_solver, job, processes
 
 COHORT = "cohort cohort.csv --n-patches 40"
 posix = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
@@ -42,7 +42,7 @@ def test_bad_rows_stop_no_other_and_a_head_is_factored_once(
 def test_blas_is_held_to_the_cores_that_were_asked_for(
     table, run, factored, monkeypatch
 ):
-    monkeypatch.setattr(cores, "cpu_count", lambda: 4)
+    monkeypatch.setattr(job, "cpu_count", lambda: 4)
     table(("cap", "a", "1"))
     with threadpool_limits(3):  # whatever the environment says
         for n_jobs in 1, 2:

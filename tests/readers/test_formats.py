@@ -1,6 +1,5 @@
 import codecs
 import struct
-import sys
 
 import igl
 import mne
@@ -8,9 +7,9 @@ import nibabel as nib
 import numpy as np
 import pytest
 
+from mne_nystrom.meshes.mesh import Mesh
+from mne_nystrom.meshes.topology import Sides
 from mne_nystrom.readers import read_mesh
-
-trimesh = pytest.importorskip("trimesh")
 
 RR, TRIS = igl.icosahedron()
 RR = RR * [70, 90, 80] + np.random.default_rng(0).normal(size=RR.shape) + [3, -20, 40]
@@ -169,8 +168,8 @@ def test_polygons_of_mixed_size(tmp_path, kind):
     else:
         lines = ["OFF 10 8 0", *table(rr)]
         lines += [table(np.array([f]), f"{len(f)} ")[0] for f in faces]
-    mesh = trimesh.Trimesh(*read_mesh(write(tmp_path / f"a.{kind}", lines)))
-    assert mesh.is_watertight
+    mesh = Mesh(*read_mesh(write(tmp_path / f"a.{kind}", lines)))
+    assert Sides(mesh.tris).closed
     assert mesh.volume == pytest.approx(6.5 * 3)
 
 
@@ -186,9 +185,14 @@ def binary(request, tmp_path):
     kind = path.suffix.lower()[1:]
     if kind == "gii":
         path.write_bytes(gifti(meta={"VolGeomC_R": "5.0"}).to_bytes())
-    elif kind in ("stl", "ply"):
-        data = trimesh.Trimesh(RR, TRIS, process=False).export(file_type=kind)
-        path.write_bytes(b"solid" + data[5:] if kind == "stl" else data)
+    elif kind == "stl":
+        facets = (struct.pack("<12x9f2x", *corners.flat) for corners in RR[TRIS])
+        path.write_bytes(b"solid".ljust(80) + struct.pack("<I", M) + b"".join(facets))
+    elif kind == "ply":
+        header = "\n".join([*PLY_HEADER, ""]).replace("ascii", "binary_little_endian")
+        rows = [struct.pack("<B3d", 7, *row) for row in RR]
+        rows += [struct.pack("<B3iB", 3, *row, 9) for row in TRIS]
+        path.write_bytes(header.encode() + b"".join(rows))
     else:
         mne.write_surface(path, RR, TRIS, file_format="freesurfer")
     return path
@@ -224,12 +228,6 @@ def test_unknown_format_lists_the_known(tmp_path):
         ValueError, match=r"a\.xyz: unknown format.*\.obj.*\(rr, tris\)"
     ):
         read_mesh(write(tmp_path / "a.xyz", ["POINTS"]))
-
-
-def test_missing_trimesh_names_the_extra(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "trimesh", None)
-    with pytest.raises(ImportError, match=r"mne-nystrom\[mesh\]"):
-        read_mesh(write(tmp_path / "a.off", TEXTS["a.off"]))
 
 
 @pytest.mark.parametrize("order, name", [("<", "little"), (">", "big")])
