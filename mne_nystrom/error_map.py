@@ -23,6 +23,7 @@ from .adapter.sources.source_space import tissues_for_mne
 from .adapter.stored.record import record_of
 from .analytic import compare_gains
 from .anatomy.anatomy import Anatomy
+from .anatomy.roles import Role
 from .solver.settings import REFERENCE, settings_for
 from .support.arrays import Array
 from .support.wording import list_names
@@ -137,10 +138,11 @@ def estimate_forward_error(
 
 def _source_tissues(head: Anatomy, positions: Array, fwd: mne.Forward) -> Array:
     """Return the tissue of each source, if they belong to this head."""
-    # Other solvers have sources in the innermost layer alone.
+    # Other solvers have sources in the brain alone.
     record = record_of(fwd)
     names = record.options.get("source_tissues", ()) if record else ()
-    allowed = [k for k, name in enumerate(head.names) if name in names] or [0]
+    allowed = [k for k, name in enumerate(head.names) if name in names]
+    allowed = allowed or head.with_role(Role.GREY, Role.WHITE) or [0]
     tissues = tissues_for_mne(head, positions)
     if (inside := np.isin(tissues, head.with_sulci(allowed))).mean() < 0.9:
         raise ValueError(

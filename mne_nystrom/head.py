@@ -28,6 +28,7 @@ from .anatomy import storage
 from .anatomy.anatomy import Anatomy, Tissue
 from .anatomy.carving import carve_solid
 from .anatomy.holes import NoHole, drill
+from .anatomy.roles import role_of
 from .support.arrays import Array
 
 _OUTSIDE = "outside"
@@ -287,7 +288,7 @@ class Head:
             )
         sigma = check_tissue_conductivity(name, conductivity)
         warn_of_wrong_unit([sigma])
-        return Tissue(str(name), sigma)
+        return Tissue(str(name), sigma, role_of(name))
 
     def _cleaned(self) -> Anatomy:
         """Remove folds and voxel steps now, since a surface that is cut keeps them."""

@@ -129,7 +129,7 @@ def test_damaged_and_newer_files_are_named(shells, tmp_path):
         with pytest.raises(ValueError, match="a-head.npz is damaged"):
             read_head(path)
     for change, cause in (
-        (dict(format=2), "newer release"),
+        (dict(format=3), "newer release"),
         (dict(tris_0=arrays["tris_0"] + 1), "damaged"),
     ):
         np.savez(path, **arrays | change)

@@ -12,6 +12,7 @@ from ..meshes.repair.artefacts import without_artefacts
 from ..meshes.rims import count_solids, rim_vertices
 from ..meshes.wrinkles import is_folded
 from ..support.arrays import Array
+from .roles import Role, layer_names, layer_roles, role_of
 
 #: Stands for the tissue of whatever lies outside the head.
 OUTSIDE = -1
@@ -29,6 +30,8 @@ class Tissue:
         What users call it.
     conductivity : float
         In S/m; zero is air.
+    role : Role
+        What it is.
     shell : int | None
         Which of the head's `shells` bounds its layer from outside. A hole has the
         skull's, and a tissue that was added anywhere else has none.
@@ -36,6 +39,7 @@ class Tissue:
 
     name: str
     conductivity: float
+    role: Role = Role.OTHER
     shell: int | None = None
 
 
@@ -89,13 +93,23 @@ class Anatomy:
     shells: tuple[Mesh, ...]
 
     @classmethod
-    def nested(cls, meshes: Sequence[Mesh], conductivity: Sequence[float]) -> "Anatomy":
-        """Make layers of checked, nested `meshes`; both run inner to outer."""
-        n = len(meshes)
-        layers = enumerate(zip(layer_names(n), conductivity, strict=True))
+    def nested(
+        cls,
+        meshes: Sequence[Mesh],
+        conductivity: Sequence[float],
+        names: Sequence[str] | None = None,
+    ) -> "Anatomy":
+        """Make layers of checked, nested `meshes`; all run inner to outer."""
+        n, sigma = len(meshes), [*map(float, conductivity)]
+        roles = [*map(role_of, names)] if names else layer_roles(sigma)
+        if not names:
+            names = layer_names(n)
+            if n > 3 and roles[1] is Role.BONE:
+                names[1] = "layer_2"
+        layers = zip(names, sigma, roles, range(n), strict=True)
         fronts = enumerate(zip(meshes, [*range(1, n), OUTSIDE], strict=True))
         return cls(
-            tuple(Tissue(name, float(sigma), k) for k, (name, sigma) in layers),
+            tuple(Tissue(*layer) for layer in layers),
             tuple(Interface(mesh, k, front, mesh) for k, (mesh, front) in fronts),
             tuple(meshes),
         )
@@ -116,10 +130,14 @@ class Anatomy:
         tissues = tuple(replace(one, conductivity=float(s)) for one, s in pairs)
         return replace(self, tissues=tissues)
 
-    def find(self, name: str) -> int | None:
-        """Return the tissue of a usual name, such as "brain", in any letter case."""
-        names = self.names if name in self.names else [n.lower() for n in self.names]
-        return names.index(name) if name in names else None
+    def with_role(self, *roles: Role) -> list[int]:
+        """Return the tissues that have one of `roles`."""
+        return [k for k, tissue in enumerate(self.tissues) if tissue.role in roles]
+
+    def layers(self, *roles: Role) -> list[int]:
+        """Return the outer shells of the layers with one of `roles`, inner to outer."""
+        shells = {self.tissues[k].shell for k in self.with_role(*roles)}
+        return sorted(shell for shell in shells if shell is not None)
 
     def conducts(self, tissue: int) -> bool:
         """Tell whether a tissue is neither air nor the outside."""
@@ -149,17 +167,48 @@ class Anatomy:
         return self.shells[-1]
 
     @property
+    def n_intracranial(self) -> int:
+        """How many shells lie within the skull, the inner skull included."""
+        if bone := self.layers(Role.BONE):
+            return max(bone[0], 1)
+        # With no word of bone, the usual order is all there is to go by.
+        bare = len(self.shells) - 1 in self.layers(Role.CSF)
+        return len(self.shells) if bare else max(len(self.shells) - 2, 1)
+
+    @property
+    def inner_skull(self) -> Mesh:
+        """The outline of all that lies within the skull."""
+        return self.shells[self.n_intracranial - 1]
+
+    @property
+    def outer_skull(self) -> Mesh | None:
+        """The outline of the bone, if there is any."""
+        return self.shells[bone[-1]] if (bone := self.layers(Role.BONE)) else None
+
+    @property
+    def brain_shells(self) -> tuple[Mesh, ...]:
+        """The outlines of the white matter, if there is any, and of the grey."""
+        return self.shells[: max(self.layers(Role.GREY), default=0) + 1]
+
+    @property
     def inner(self) -> Mesh:
-        """The innermost smooth shell, from which depths and ``mindist`` count."""
-        smooth = (m for m in self.shells[:-2] if m not in self.folded_sheets)
-        return next(smooth, self.shells[0])
+        """The first smooth shell around the brain; depths and ``mindist`` start here.
+
+        That is the brain's own outline, or if it is folded, the inner skull.
+        """
+        around = self.shells[len(self.brain_shells) - 1 : self.n_intracranial]
+        smooth = (m for m in around if m not in self.folded_sheets)
+        return next(smooth, self.brain_shells[-1])
+
+    def is_bathed(self, sheet: Mesh) -> bool:
+        """Tell whether a sheet is one of the brain's, with CSF before the skull."""
+        return sheet in self.brain_shells[: self.n_intracranial - 1]
 
     @cached_property
     def folded_sheets(self) -> frozenset[Mesh]:
-        """The closed surfaces with too much detail for curved patches."""
-        brain = self.shells[0] if len(self.shells) > 3 else None
+        """The closed surfaces that have folds as a cortex has."""
         sheets = {one.sheet for one in self.interfaces} - {self.skin}
-        return frozenset(m for m in sheets if is_folded(m, in_csf=m is brain))
+        return frozenset(m for m in sheets if is_folded(m, self.is_bathed(m)))
 
     @cached_property
     def folded(self) -> frozenset[int]:
@@ -238,8 +287,14 @@ class Anatomy:
 
     def with_sulci(self, tissues: Collection[int]) -> list[int]:
         """Return `tissues`, and the CSF around a folded brain if that is among them."""
-        bathed = 0 in tissues and self.inner is not self.shells[0]
-        return sorted({*tissues, 1} if bathed else tissues)
+        brain = self.brain_shells[-1]
+        if brain is self.inner:
+            return sorted(tissues)
+        layer = {k: one.shell for k, one in enumerate(self.tissues)}
+        shell = self.shells.index(brain)
+        if shell not in (layer[k] for k in tissues):
+            return sorted(tissues)
+        return sorted({*tissues, *(k for k in layer if layer[k] == shell + 1)})
 
     def neighbours(self) -> list[tuple[int, int]]:
         """List the pairs of interfaces that face each other across a tissue."""
@@ -289,11 +344,3 @@ class Anatomy:
             if self.is_one_piece(chosen := set(filter(self.conducts, chosen))):
                 return frozenset(chosen)
         return frozenset()
-
-
-def layer_names(count: int) -> list[str]:
-    """Return the tissues' names in a head of `count` nested layers, inner to outer."""
-    if count < 4:
-        return [["brain"], ["brain", "scalp"], ["brain", "skull", "scalp"]][count - 1]
-    further = [f"layer_{k}" for k in range(3, count - 1)]
-    return ["brain", "csf", *further, "skull", "scalp"]

@@ -14,6 +14,7 @@ from ..meshes.smooth import SmoothSurface
 from ..meshes.topology import Sides
 from ..support.arrays import dot, unit
 from .anatomy import OUTSIDE, Anatomy, Interface, Tissue
+from .roles import role_of
 
 # Two meshes are parts of one smooth surface if they bend by less across their seam.
 _BEND = np.cos(np.radians(45))
@@ -61,7 +62,9 @@ def _arranged(conductivity: Mapping[str, float], walls: Sequence[Wall]) -> Anato
         depths[names[0]],
         {None: OUTSIDE} | {n: k for k, n in enumerate(names)},
     )
-    tissues = tuple(Tissue(n, conductivity[n], count - depths[n]) for n in names)
+    tissues = tuple(
+        Tissue(n, conductivity[n], role_of(n), count - depths[n]) for n in names
+    )
     interfaces = []
     for mesh, behind, front in walls:
         if depths[behind] < depths[front] and front is not None:

@@ -12,6 +12,7 @@ from ..meshes.smooth import SmoothSurface
 from ..support.arrays import Array, dot, norm, unit
 from .anatomy import CONTACT, Anatomy, Tissue
 from .carving import carve
+from .roles import Role
 
 # Lengths over the skull's radius: how far the wall overshoots the skull, the spacing
 # of its points, and how far along the rim its direction is averaged.
@@ -28,8 +29,7 @@ class NoHole(ValueError):
 
 def drill(anatomy: Anatomy, hole: Tissue, centre: Array, radius: float) -> Anatomy:
     """Replace the skull, and all that lies in it, under a disc of its outer surface."""
-    skull = anatomy.find("skull")
-    shell = None if skull is None else anatomy.tissues[skull].shell
+    shell = max(anatomy.layers(Role.BONE), default=0)
     if not shell:
         raise NoHole(
             "misses the skull, since this head has no such layer: it has "

@@ -1,9 +1,10 @@
 """An anatomy as plain arrays, which every later release reads.
 
-Format 1 numbers the distinct meshes, and holds
+Format 2 numbers the distinct meshes, and holds
 
     rr_<k>, tris_<k>, mesh_names     each mesh, in metres
     names, conductivities, layers    each tissue; its shell, or -1 for none
+    roles                            each tissue's; format 1 has none
     interfaces                       rows of mesh, tissue behind, in front, and sheet
     shells                           meshes, inner to outer
 """
@@ -15,8 +16,9 @@ import numpy as np
 from ..meshes.mesh import Mesh
 from ..support.arrays import Array
 from .anatomy import OUTSIDE, Anatomy, Interface, Tissue
+from .roles import Role, layer_names, layer_roles, role_of
 
-FORMAT = 1
+FORMAT = 2
 
 
 class NewerFormat(ValueError):
@@ -31,6 +33,7 @@ def to_arrays(anatomy: Anatomy) -> dict[str, Array]:
         format=FORMAT,
         mesh_names=[mesh.name for mesh in number],
         names=anatomy.names,
+        roles=[one.role.value for one in anatomy.tissues],
         conductivities=anatomy.conductivity,
         layers=[-1 if one.shell is None else one.shell for one in anatomy.tissues],
         interfaces=[
@@ -54,11 +57,15 @@ def from_arrays(arrays: Mapping[str, Array]) -> Anatomy:
         k: _mesh(arrays[f"rr_{k}"], arrays[f"tris_{k}"], name)
         for k, name in enumerate(arrays["mesh_names"].tolist())
     }
-    columns = (arrays[key].tolist() for key in ("names", "conductivities", "layers"))
-    tissues = tuple(
-        Tissue(name, float(sigma), None if shell < 0 else shell)
-        for name, sigma, shell in zip(*columns, strict=True)
-    )
+    names, sigma = arrays["names"].tolist(), arrays["conductivities"].tolist()
+    roles = [*map(role_of, names)]
+    if found > 1:
+        roles = [*map(Role, arrays["roles"].tolist())]
+    elif (n := len(arrays["shells"])) and names[:n] == layer_names(n):
+        roles[:n] = layer_roles(sigma[:n])
+    layers = [None if shell < 0 else shell for shell in arrays["layers"].tolist()]
+    columns = zip(names, map(float, sigma), roles, layers, strict=True)
+    tissues = tuple(Tissue(*values) for values in columns)
     interfaces = tuple(
         Interface(meshes[mesh], behind, front, meshes[sheet])
         for mesh, behind, front, sheet in arrays["interfaces"].tolist()

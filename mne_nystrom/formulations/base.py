@@ -72,9 +72,9 @@ class Formulation(ABC):
         """Read the potential at points that lie on the skin."""
         return self.at_points(probes, workers)
 
-    def finish(self, transfer: Transfer, workers: Workers) -> Transfer:
-        """Make a sum of its transfers and their sharp parts ready for dipoles."""
-        return transfer
+    def finish(self, transfers: list[Transfer], workers: Workers) -> list[Transfer]:
+        """Make each kind of sensor's transfer ready for dipoles."""
+        return transfers
 
     def serves(self, tissue: int) -> bool:
         """Tell whether its transfers hold for the dipoles in a tissue."""

@@ -1,4 +1,4 @@
-"""The double-layer formulation for a head with folded interfaces F, by iteration.
+"""The double-layer formulation for a head with flat interfaces F, by iteration.
 
 To the smooth interfaces S, the double layer on F is one more incident field. So they
 keep their factored formulation, which maps a tested incident field to V as G does.
@@ -77,7 +77,7 @@ class _OnGrid:
 
 
 class Compressed(DL):
-    """DL on the folded interfaces, around a factored formulation of the others.
+    """DL on the flat interfaces, around a factored formulation of the others.
 
     Vectors on F are scaled by the root of each vertex's area, so that their length is
     that of the function.
@@ -85,17 +85,17 @@ class Compressed(DL):
 
     @staticmethod
     def n_entries(sizes: Sequence[float], isolated: float) -> float:
-        """Count what is held for the folded interfaces' unknowns, with two workers."""
+        """Count what is held for the flat interfaces' unknowns, with two workers."""
         return sum(sizes) * (3500 + 2 * gmres.WIDTH * gmres.RESTART)
 
     def __init__(
         self, conductor: Conductor, workers: Workers, kind: type[DL] = DL
     ) -> None:
         self.conductor, bases = conductor, conductor.bases
-        self.folded, self.others = conductor.boundaries.by_kind()
-        self.smooth = kind(conductor.without_folded(), workers)
+        self.flat, self.others = conductor.boundaries.flat, conductor.boundaries.curved
+        self.smooth = kind(conductor.curved_part(), workers)
         self.tolerance = TOLERANCE / (3 if bases[self.others[0]].order > 3 else 1)
-        self.alone = replace(conductor, sigma=self.smooth.alone.sigma)
+        self.driven = replace(conductor, sigma=self.smooth.driven.sigma)
         flat = [basis for basis in bases if isinstance(basis, FlatBasis)]
         mesh, counts = (
             join([basis.mesh for basis in flat]),
@@ -105,8 +105,8 @@ class Compressed(DL):
             *map(np.concatenate, zip(*(b.lumps for b in flat), strict=True))
         )
         self.roots = roots = np.sqrt(lumps.areas)
-        self.jumps = np.repeat([conductor.jumps[i] for i in self.folded], counts)
-        means = np.repeat([sum(conductor.sides[i]) / 2 for i in self.folded], counts)
+        self.jumps = np.repeat([conductor.jumps[i] for i in self.flat], counts)
+        means = np.repeat([sum(conductor.sides[i]) / 2 for i in self.flat], counts)
 
         # Everything is stored transposed, since sensors are rows.
         edge = max(flat, key=lambda basis: basis.size).edge
@@ -190,7 +190,7 @@ class Compressed(DL):
         if areas[wrong].sum() > 2e-4 * areas.sum():
             where = np.round(1e3 * self.lumps.points[wrong][0], 1)
             raise ValueError(
-                f"The {self.conductor.bases[self.folded[0]].patches.name} passes "
+                f"The {self.conductor.bases[self.flat[0]].patches.name} passes "
                 f"through itself or another surface, as at {where} mm. Part them."
             )
 
@@ -207,21 +207,22 @@ class Compressed(DL):
     def on_surfaces(self, rows: Sequence[Array]) -> Transfer:
         """Read the potential on the interfaces through `rows`, one array for each."""
         smooth = self.smooth.on_surfaces([rows[i] for i in self.others])
-        return smooth + Transfer(
-            {_Unknown(): np.hstack([rows[i] for i in self.folded])}
-        )
+        return smooth + Transfer({_Unknown(): np.hstack([rows[i] for i in self.flat])})
 
     def through_layers(
         self, total: Sequence[Array], direct: Sequence[Array]
     ) -> Transfer:
         """Read the double layers; that on F is seen as V_inc is."""
-        rows = np.hstack([direct[i] for i in self.folded])
+        rows = np.hstack([direct[i] for i in self.flat])
         rows *= self.jumps.astype(np.float32)
         smooth = ([part[i] for i in self.others] for part in (total, direct))
         return self.smooth.through_layers(*smooth) + Transfer({_Unknown(): rows})
 
-    def finish(self, transfer: Transfer, workers: Workers) -> Transfer:
+    def finish(self, transfers: list[Transfer], workers: Workers) -> list[Transfer]:
         """Add the layer on F to every incident field, and solve for V on F."""
+        return [self._finished(transfer, workers) for transfer in transfers]
+
+    def _finished(self, transfer: Transfer, workers: Workers) -> Transfer:
         terms = dict(transfer.terms)
         roots, jumps = (x.astype(np.float32)[:, None] for x in (self.roots, self.jumps))
         right = terms.pop(_Unknown()).T / roots

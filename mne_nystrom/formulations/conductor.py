@@ -75,14 +75,12 @@ class Conductor:
         )
         return replace(self, sigma=inner), replace(self, sigma=outer)
 
-    def without_folded(self) -> "Conductor":
-        """Return the smooth interfaces alone, with their own conductivities."""
-        folded, smooth = self.boundaries.by_kind()
-        boundaries = replace(
-            self.boundaries.only(smooth), absent=self.boundaries.only(folded)
-        )
+    def curved_part(self) -> "Conductor":
+        """Return the curved interfaces alone, with their own conductivities."""
+        whole, curved = self.boundaries, self.boundaries.curved
+        boundaries = replace(whole.only(curved), absent=whole.only(whole.flat))
         return replace(
-            self, boundaries=boundaries, skin=tuple(map(smooth.index, self.skin))
+            self, boundaries=boundaries, skin=tuple(map(curved.index, self.skin))
         )
 
     def sigma_at(self, probes: Probes) -> Array:

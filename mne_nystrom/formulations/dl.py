@@ -29,7 +29,7 @@ class DL(Formulation):
 
     Attributes
     ----------
-    alone : Conductor
+    driven : Conductor
         The part of the head in whose equation V_inc appears: here, all of it.
     """
 
@@ -41,7 +41,7 @@ class DL(Formulation):
         return sum(sizes) ** 2
 
     def __init__(self, conductor: Conductor, workers: Workers) -> None:
-        self.conductor = self.alone = conductor
+        self.conductor = self.driven = conductor
         self._factor(operators.double_layer(conductor.boundaries, workers), workers)
 
     def _factor(self, d: Blocks, workers: Workers) -> None:
@@ -62,7 +62,7 @@ class DL(Formulation):
         """Read the potential at points, through the integral equation."""
         d = operators.double_layers_at(self.conductor.boundaries, *probes, workers)
         total = 1 / self.conductor.sigma_at(probes)
-        direct = total * (self.alone.sigma_at(probes) > 0)  # or else it has cancelled
+        direct = total * (self.driven.sigma_at(probes) > 0)  # or else it has cancelled
         transfer = self.through_layers(
             *(
                 [d_i * f[:, None].astype(np.float32) for d_i in d]
@@ -96,4 +96,4 @@ class DL(Formulation):
         self, probes: Probes, feet: Sequence[Location], i: int
     ) -> tuple[int, Images]:
         """Solve the same equations on planes."""
-        return GRAD_SINGLE, find_images(self.conductor, self.alone, probes, feet, i)
+        return GRAD_SINGLE, find_images(self.conductor, self.driven, probes, feet, i)

@@ -78,13 +78,13 @@ def _stack(
 
 def _responses(
     head: Conductor,
-    alone: Conductor,
+    driven: Conductor,
     probes: Probes,
     heights: Array,
     senses: Array,
     waves: Array,
 ) -> tuple[Array, Array]:
-    """Solve the transposed equations on planes, for V and for V_0 of `alone`.
+    """Solve the transposed equations on planes, for V and for V_0 of `driven`.
 
     Both results have the shape (n_probes, n_waves, n_interfaces).
     """
@@ -101,26 +101,26 @@ def _responses(
     def solve(rows: Array, matrix: Array) -> Array:
         return np.linalg.solve(matrix.swapaxes(2, 3), rows[..., None])[..., 0]
 
-    whole, isolated = system(head), system(alone)
+    whole, isolated = system(head), system(driven)
     total = solve(seen * head.jumps, whole)
-    inner = np.any(alone.sides, axis=1)
-    within = alone.sigma_at(probes)[:, None, None] > 0
-    rows = seen * (head.jumps - ~within * np.array(alone.jumps))
+    inner = np.any(driven.sides, axis=1)
+    within = driven.sigma_at(probes)[:, None, None] > 0
+    rows = seen * (head.jumps - ~within * np.array(driven.jumps))
     rows -= (total[:, :, None] @ (whole - isolated))[:, :, 0]
     return total, solve(rows * inner, isolated + np.diag(~inner))
 
 
 def find_images(
-    head: Conductor, alone: Conductor, probes: Probes, feet: Sequence[Location], j: int
+    head: Conductor, driven: Conductor, probes: Probes, feet: Sequence[Location], j: int
 ) -> Images:
     """Return the images for interface j; `feet` are the probes' on every interface.
 
-    V_inc drives the part `alone` of the head, which may be all of it.
+    V_inc drives the part `driven` of the head, which may be all of it.
     """
     foot, count = feet[j], len(probes.points)
     size, waves = foot.size[:, None], _WAVES / foot.size[:, None]
     heights, senses = _stack(head, probes, feet, j)
-    responses = _responses(head, alone, probes, heights, senses, waves)
+    responses = _responses(head, driven, probes, heights, senses, waves)
     wanted = np.stack([part[..., j] for part in responses], axis=2)
 
     # The first image is the probe, kept a hair inside its tissue.
@@ -146,11 +146,11 @@ def find_images(
     weights = np.linalg.pinv(stress * views, 1e-3) @ (stress * wanted)
     # On the interface itself, the probe's view is singular only as far as it curves.
     own = (
-        np.array([head.reflection(j), alone.reflection(j)])
+        np.array([head.reflection(j), driven.reflection(j)])
         / head.sigma_at(probes)[:, None]
     )
-    own[:, 1] = own[:, 0] - own[:, 1] * (alone.sigma_at(probes) == 0)
-    weights[on, 0] = own[on] * [1, any(alone.sides[j])]
+    own[:, 1] = own[:, 0] - own[:, 1] * (driven.sigma_at(probes) == 0)
+    weights[on, 0] = own[on] * [1, any(driven.sides[j])]
     starts = np.arange(0, weights[..., 0].size + 1, len(_OFFSETS))
     total, direct = (
         sparse.csr_array((part.ravel(), np.arange(part.size), starts))

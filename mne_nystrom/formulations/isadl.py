@@ -45,13 +45,13 @@ class ISADL(DL):
 
     def _factor(self, d: Blocks, workers: Workers) -> None:
         head, quiet = self.conductor, Workers(workers.n_jobs)
-        self.alone, self.rest = head.split()
-        self.inner = inner = self.alone.conducting
+        self.driven, self.rest = head.split()
+        self.inner = inner = self.driven.conducting
         self.seam = seam = [i for i in inner if i in self.rest.conducting]
         self.others = others = [i for i in range(len(head.bases)) if i not in seam]
         widest = max(seam, key=lambda i: np.ptp(head.bases[i].patches.centres))
         self.isolated = factor_system(
-            d.copy(inner, inner), self.alone, inner, [widest], quiet
+            d.copy(inner, inner), self.driven, inner, [widest], quiet
         )
 
         e, c = d.take(seam, seam), d.take(seam, others)
@@ -100,9 +100,9 @@ class ISADL(DL):
         self, total: Sequence[Array], direct: Sequence[Array]
     ) -> Transfer:
         """Read the double layers, through rows as in `Images` for each interface."""
-        parts = self.conductor, self.rest, self.alone
-        whole, rest, alone = (np.array(part.jumps, np.float32) for part in parts)
-        of_v0 = [rest[i] * total[i] + alone[i] * direct[i] for i in range(len(whole))]
+        parts = self.conductor, self.rest, self.driven
+        whole, rest, driven = (np.array(part.jumps, np.float32) for part in parts)
+        of_v0 = [rest[i] * total[i] + driven[i] * direct[i] for i in range(len(whole))]
         return self._read(of_v0, [j * d for j, d in zip(whole, total, strict=True)])
 
 

@@ -34,7 +34,7 @@ class Boundaries:
     sides : tuple of (int, int)
         The tissue behind each and in front of it. Air counts as `OUTSIDE`.
     absent : Boundaries | None
-        Folded interfaces that bound the tissues too, but are solved for elsewhere.
+        Flat interfaces that bound the tissues too, but are solved for elsewhere.
     """
 
     bases: tuple[Basis, ...]
@@ -47,12 +47,15 @@ class Boundaries:
         fronts = [*range(1, len(bases)), OUTSIDE]
         return cls(tuple(bases), tuple(enumerate(fronts)))
 
-    def by_kind(self) -> tuple[list[int], list[int]]:
-        """Return the folded interfaces, and the smooth ones."""
-        flat = [isinstance(basis, FlatBasis) for basis in self.bases]
-        return np.flatnonzero(flat).tolist(), np.flatnonzero(
-            np.logical_not(flat)
-        ).tolist()
+    @property
+    def flat(self) -> list[int]:
+        """The interfaces on flat triangles, which are solved for by iteration."""
+        return [i for i, basis in enumerate(self.bases) if isinstance(basis, FlatBasis)]
+
+    @property
+    def curved(self) -> list[int]:
+        """The interfaces on curved patches."""
+        return sorted({*range(len(self.bases))} - {*self.flat})
 
     def only(self, chosen: Sequence[int]) -> "Boundaries":
         """Return some of the interfaces."""
@@ -111,7 +114,7 @@ class Boundaries:
         shares : array, shape (n_tissues, n_points or 1)
             Each tissue's share of each point.
         weights : array, shape (n_interfaces, n_points or 1)
-            How much each interface is to blame, up to 1. It matters only where
+            Each interface's least-squares weight, up to 1. It matters only where
             interfaces meet, since elsewhere the identity leaves no choice.
         """
         spread = weights.T[:, :, None] * self.signs.T
@@ -120,7 +123,7 @@ class Boundaries:
         missing = (-shares - self.signs @ sums).T[..., None]
         return (spread @ np.linalg.inv(normal) @ missing)[..., 0].T
 
-    def blame(
+    def gauss_correction(
         self, points: Array, sums: Array, shares: Array
     ) -> tuple[Array, Array, list[sparse.csr_array]]:
         """Share out the `defects` at `points` among the interfaces closest to them.

@@ -138,7 +138,7 @@ def _correct(blocks: Blocks, boundaries: Boundaries, j: int, sums: Array) -> Non
     excess = np.abs(defects) / np.where(own, 0.75, 0.45)[:, None]
     hard = np.flatnonzero(np.abs(defects[~own]).max(axis=0, initial=0) > _NEGLIGIBLE)
     if hard.size:
-        blamed, distances, rows = boundaries.blame(
+        blamed, distances, rows = boundaries.gauss_correction(
             points[hard], sums[:, hard], shares[:, hard]
         )
         defects[:, hard] = blamed
@@ -220,7 +220,7 @@ def double_layers_at(
     rows = at_points(boundaries.bases, DOUBLE, points, workers, depth=8)
     sums = np.array([part.sum(axis=1, dtype=float) for part in rows])
     for part, lacking in zip(
-        rows, boundaries.blame(points, sums, shares)[2], strict=True
+        rows, boundaries.gauss_correction(points, sums, shares)[2], strict=True
     ):
         add_sparse(part, lacking)
     return rows

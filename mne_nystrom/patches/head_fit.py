@@ -28,21 +28,22 @@ _LOOSE = 0.02
 _MEND_GROWTH = 5
 # Around an added tissue, other interfaces have patches this much larger than its own.
 _BESIDE = 2.0
-# From this roughness on, flat triangles are quicker and closer than more patches. With
-# no deep folds to follow, they can be so much larger.
-_HOPELESS, _UNFOLDED = 0.025, 2.0
+# From this roughness on, flat triangles are quicker and closer than more patches ...
+_MAX_ROUGHNESS = 0.025
+# ... and with no deep folds to follow, they can be this much larger than a cortex's.
+_ROUGH_EDGE = 2.0
 
 
 class HeadFit(NamedTuple):
     """The patches of each interface that has a conductor beside it, by its index."""
 
     smooth: dict[int, SurfaceFit]
-    folded: dict[int, Patches]
+    flat: dict[int, Patches]
 
     @property
     def patches(self) -> dict[int, Patches]:
         """Those of both kinds, in the interfaces' order."""
-        both = self.folded | {k: one.patches for k, one in self.smooth.items()}
+        both = self.flat | {k: one.patches for k, one in self.smooth.items()}
         return dict(sorted(both.items()))
 
 
@@ -51,28 +52,26 @@ def fit_head(
 ) -> HeadFit:
     """Fit the interfaces with patches that never cross.
 
-    Folded ones get flat triangles. Unless `curved_only`, so does a rough brain in CSF.
+    Here alone it is decided which get flat triangles instead: the folded ones, and
+    unless `curved_only`, a rough brain in CSF. `Patches.is_flat` carries that on.
     """
     if (goals.count or 0) < min(len(mesh.tris) for mesh in anatomy.shells):
         anatomy = anatomy.without_artefacts()
-    if goals.count and not anatomy.is_nested:
-        # The count then stands for how fine it would make a sphere's patches.
-        finer = np.sqrt(goals.on_sphere / goals.count)
-        # Curved patches gain twice the digits from refining that flat triangles do.
-        curved = max(finer, np.sqrt(finer)) if anatomy.folded else finer
-        goals = replace(
-            goals,
-            spacing=curved * goals.spacing,
-            flat_edge=finer * goals.flat_edge,
-            count=None,
-        )
+    doubtful = set() if curved_only else _smooth_brain_walls(anatomy)
+    # Roughness is judged at the usual size, whatever number of patches is asked for.
+    usual = replace(goals, count=None)
+    fits = _first_fits(anatomy, usual, workers) if doubtful or not goals.count else []
+    rough = {f.index for f in fits if f.index in doubtful and _is_rough(f)}
+    if goals.count:
+        if rough or not anatomy.is_nested:
+            goals = goals.graded(bool(rough or anatomy.folded))
+        fits = _first_fits(anatomy, goals, workers)
     flat = _flat_patches(anatomy, anatomy.folded, goals.flat_edge, workers)
-    fits = _first_fits(anatomy, goals, workers)
+    if rough:
+        flat |= _flat_patches(anatomy, rough, _ROUGH_EDGE * goals.flat_edge, workers)
+        fits = [one for one in fits if one.index not in rough]
+        goals = replace(goals, growth=min(goals.growth, goals.beside_flat))
     if not goals.count:
-        if not curved_only and (rough := {f.index for f in fits if _is_rough_brain(f)}):
-            flat |= _flat_patches(anatomy, rough, _UNFOLDED * goals.flat_edge, workers)
-            fits = [one for one in fits if one.index not in rough]
-            goals = replace(goals, growth=min(goals.growth, goals.beside_flat))
         fits = list(workers.map(lambda one: one.improved(goals), fits, ""))
     limit = _MEND_GROWTH * max(sum(len(f.patches) for f in fits), 500)
     for rounds_left in range(_MEND_ROUNDS, -1, -1):
@@ -93,17 +92,20 @@ def fit_head(
     )
 
 
-def _is_rough_brain(one: SurfaceFit) -> bool:
-    """Tell whether a brain's whole wall, in its CSF, is beyond curved patches."""
-    anatomy, face = one.anatomy, one.anatomy.interfaces[one.index]
-    if len(anatomy.shells) < 4 or face.sheet is not anatomy.shells[0]:
-        return False
-    behind, front = (anatomy.conductivity[tissue] for tissue in face.sides)
-    return (
-        one.domain.closed
-        and front >= behind > 0
-        and one.mean(one.roughness) > _HOPELESS
-    )
+def _smooth_brain_walls(anatomy: Anatomy) -> set[int]:
+    """Return the brain's interfaces with no folds, against a better conductor."""
+    sigma = anatomy.conductivity
+    return {
+        k
+        for k, face in enumerate(anatomy.interfaces)
+        if anatomy.is_bathed(face.sheet)
+        and k not in anatomy.folded
+        and sigma[face.front] >= sigma[face.behind] > 0
+    }
+
+
+def _is_rough(one: SurfaceFit) -> bool:
+    return one.domain.closed and one.mean(one.roughness) > _MAX_ROUGHNESS
 
 
 def _flat_patches(

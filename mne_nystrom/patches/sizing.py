@@ -3,7 +3,7 @@
 Every length here is a share of one of the head's own, so a mouse is treated as a human.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -69,6 +69,16 @@ class PatchGoals:
     def on_sphere(self) -> float:
         """How many patches `spacing` gives a sphere."""
         return 4 * np.pi / (EQUILATERAL * self.spacing**2)
+
+    def graded(self, beside_flat: bool) -> "PatchGoals":
+        """Turn `count` into the sizes at which a sphere would have so many patches."""
+        if not self.count:
+            return self
+        finer = np.sqrt(self.on_sphere / self.count)
+        # Curved patches gain twice the digits from refining that flat triangles do.
+        curved = max(finer, np.sqrt(finer)) if beside_flat else finer
+        spacing, edge = curved * self.spacing, finer * self.flat_edge
+        return replace(self, spacing=spacing, flat_edge=edge, count=None)
 
 
 class Scales(NamedTuple):

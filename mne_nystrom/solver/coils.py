@@ -73,7 +73,7 @@ def coil_transfer(system: SourceSystem, coils: Coils, workers: Workers) -> Trans
                 GRAD_SINGLE,
                 sums.shape[0],
             )
-    return system.formulation.finish(transfer, workers).mixed(MU_0 * identity)
+    return transfer.mixed(MU_0 * identity)
 
 
 def _off_the_skin(head: Conductor, coils: Coils) -> Coils:

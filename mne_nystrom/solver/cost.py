@@ -1,6 +1,7 @@
 """What a system costs, and whether it fits in memory."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..formulations import FORMULATIONS
 from ..formulations.compressed import Compressed
@@ -12,7 +13,7 @@ from .settings import MIN_PATCHES, SolverSettings
 # Room for the workers' blocks and the sensors' rows.
 _WORKSPACE = 2**27
 # Seconds on the benchmark's two cores: for an unknown, for the square and the cube of
-# their number, and for a folded interface's vertex.
+# their number, and for a flat interface's vertex.
 _UNKNOWN, _SQUARE, _CUBE, _VERTEX = 2e-4, 3e-8, 5e-12, 7e-4
 
 
@@ -25,7 +26,7 @@ def memory_need(
     """Return the peak bytes for these `counts` of patches on the interfaces.
 
     The share `isolated` of them lies within the skull; None stands for nested layers.
-    Folded interfaces have no count, but `vertices`.
+    Flat interfaces have no count, but `vertices`.
     """
     sizes = [n * unknowns_per_patch(settings.order, settings.nodal) for n in counts]
     if isolated is None:
@@ -50,19 +51,30 @@ def check_memory(
     counts: Sequence[int],
     isolated: float | None = None,
     vertices: int = 0,
+    graded: bool = False,
 ) -> None:
-    """Raise, naming a setting that fits, if the system does not."""
+    """Raise, naming a setting that fits, if the system does not.
+
+    On a `graded` head, ``n_patches`` scales the sizes rather than setting the counts.
+    """
     need, free = memory_need(settings, counts, isolated, vertices), free_memory()
     if need <= free:
         return
-    fitting = start = min(counts) if isolated is None else sum(counts) // len(counts)
-    while (
-        fitting >= MIN_PATCHES
-        and memory_need(
-            settings, [fitting] * len(counts), isolated, vertices * fitting // start
+    goals, fitting = settings.goals, sum(counts) // len(counts)
+    if graded:
+        fitting = goals.count or round(goals.on_sphere)
+
+    def need_with(count: int) -> float:
+        if not graded:
+            return memory_need(settings, [count] * len(counts), isolated)
+        now, then = (
+            g.graded(vertices > 0) for g in (goals, replace(goals, count=count))
         )
-        > 0.9 * free
-    ):
+        fewer = [round(n * (now.spacing / then.spacing) ** 2) + 1 for n in counts]
+        flat = round(vertices * (now.flat_edge / then.flat_edge) ** 2)
+        return memory_need(settings, fewer, isolated, flat)
+
+    while fitting >= MIN_PATCHES and need_with(fitting) > 0.9 * free:
         fitting = int(0.95 * fitting) // 2 * 2
     remedy = (
         f"make_nystrom_solution(..., order={settings.order}, n_patches={fitting}) fits"

@@ -51,7 +51,9 @@ class LeadField:
     ) -> "LeadField":
         """Solve once for each sensor."""
         transfers = {
-            system.tissues: [kind.transfer(system, workers) for kind in sensors]
+            system.tissues: system.formulation.finish(
+                [kind.transfer(system, workers) for kind in sensors], workers
+            )
             for system in head.for_sources(tissues, workers)
         }
         return cls(head.conductor.boundaries, transfers)

@@ -7,7 +7,7 @@ from ..integrals.transfer import Transfer
 from ..patches.curved import Enclosure
 from ..support.arrays import Array
 from ..support.workers import Workers
-from .detail import with_detail
+from .residual import with_residual
 from .system import SourceSystem
 
 
@@ -23,8 +23,7 @@ def electrode_transfer(
     transfer = system.formulation.at_electrodes(probes, workers)
     # Behind the skull, a dipole's field on the skin has no very sharp part.
     exposed = system.facing if system.tissues - head.within_skull else ()
-    transfer = with_detail(transfer, system.formulation, probes, exposed, workers)
-    return system.formulation.finish(transfer, workers)
+    return with_residual(transfer, system.formulation, probes, exposed, workers)
 
 
 def contact_transfer(system: SourceSystem, points: Array, workers: Workers) -> Transfer:
@@ -46,5 +45,4 @@ def contact_transfer(system: SourceSystem, points: Array, workers: Workers) -> T
     probes = Probes(points, shares)
     transfer = system.formulation.at_points(probes, workers)
     every = range(len(boundaries.bases))
-    transfer = with_detail(transfer, system.formulation, probes, every, workers)
-    return system.formulation.finish(transfer, workers)
+    return with_residual(transfer, system.formulation, probes, every, workers)

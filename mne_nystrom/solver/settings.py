@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..anatomy.anatomy import Anatomy
-from ..formulations import FORMULATIONS
+from ..anatomy.roles import early_skull
+from ..formulations import ADL, FORMULATIONS
 from ..integrals.basis import CONTINUOUS_FROM
 from ..patches.sizing import PatchGoals
 
@@ -72,6 +71,11 @@ class SolverSettings:
         """Whether equations are tested at the nodes alone."""
         return self.coupling == "nodal"
 
+    @property
+    def nested_only(self) -> bool:
+        """Whether they serve only smooth, nested layers."""
+        return self.nodal or issubclass(FORMULATIONS[self.formulation], ADL)
+
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> Any:
     """Return `value` as the one of `choices` that it is, or raise."""
@@ -115,20 +119,14 @@ def make_settings(
 
 
 def settings_for(anatomy: Anatomy, **options: Any) -> SolverSettings:
-    """Apply `make_settings` to a head, whose skull may begin further in than usual."""
+    """Apply `make_settings` to a head, which is isolated where its bone begins."""
     count = len(anatomy.shells)
     settings = make_settings(count, **options)
-    sigma = np.array(anatomy.conductivity[:count])
-    if (
-        options.get("skull_layer") is None
-        and count > 3
-        and anatomy.in_layers
-        and sigma.all()
-    ):
-        falls = sigma[:-2] / sigma[1:-1]
-        if falls.max() > 3 * max(falls[-1], 1):
-            return replace(settings, skull=int(falls.argmax()) + 1)
-    return settings
+    if options.get("skull_layer") is not None:
+        return settings
+    # Any layer that is given the conductivity of bone acts as bone.
+    early = anatomy.in_layers and early_skull(anatomy.conductivity[:count])
+    return replace(settings, skull=early or min(anatomy.n_intracranial, count - 1) or 1)
 
 
 def _check_count(n_patches: Any) -> int | None:

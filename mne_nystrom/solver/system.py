@@ -30,7 +30,7 @@ class SourceSystem(NamedTuple):
         """The interfaces that those sources can come close to."""
         boundaries, near = self.formulation.conductor.boundaries, set(self.tissues)
         # The CSF around a folded brain is too thin to keep them from the skull.
-        for i in boundaries.by_kind()[0]:
+        for i in boundaries.flat:
             if self.tissues & {*boundaries.sides[i]}:
                 near |= {*boundaries.sides[i]} - {OUTSIDE}
         return [i for i, pair in enumerate(boundaries.sides) if near & {*pair}]
@@ -76,27 +76,17 @@ class SolvedHead:
         return systems
 
 
-def is_papers_own(settings: SolverSettings) -> bool:
-    """Tell whether the settings serve only smooth, nested layers."""
-    return settings.nodal or issubclass(FORMULATIONS[settings.formulation], ADL)
-
-
 def check_served(
     anatomy: Anatomy, settings: SolverSettings, tissues: Collection[int] = (0,)
 ) -> None:
-    """Raise if the paper's own methods are asked for more than nested layers."""
-    if anatomy.is_nested and set(tissues) == {0}:
-        return
-    limit = "serves only smooth, nested layers, with sources in the innermost."
-    if settings.nodal:
+    """Raise if `nested_only` settings are asked for more."""
+    if settings.nested_only and not (anatomy.is_nested and set(tissues) == {0}):
+        name = "coupling" if settings.nodal else "formulation"
+        remedies = ("integral",) if settings.nodal else ("isadl", "dl")
         raise ValueError(
-            f"{option('coupling', 'nodal')} {limit} Use "
-            f"{option('coupling', 'integral')}."
-        )
-    if issubclass(FORMULATIONS[settings.formulation], ADL):
-        raise ValueError(
-            f"{option('formulation', settings.formulation)} {limit} "
-            f"Use {option('formulation', 'isadl')} or {option('formulation', 'dl')}."
+            f"{option(name, getattr(settings, name))} serves only smooth, nested "
+            "layers, with sources in the innermost. Use "
+            f"{' or '.join(option(name, value) for value in remedies)}."
         )
 
 
@@ -133,16 +123,17 @@ def factor_head(
 def _factor(
     conductor: Conductor, settings: SolverSettings, workers: Workers
 ) -> Formulation:
-    folded, smooth = conductor.boundaries.by_kind()
-    counts = {i: len(conductor.bases[i].patches) for i in smooth}
+    boundaries, flat = conductor.boundaries, conductor.boundaries.flat
+    counts = {i: len(conductor.bases[i].patches) for i in boundaries.curved}
     inner, outer = (set(part.conducting) for part in conductor.split())
     kind = FORMULATIONS[settings.formulation]
     # With nothing to isolate, the two-stage formulations have only their first stage.
-    if not inner & outer or conductor.skin[0] in inner or outer & {*folded}:
+    if not inner & outer or conductor.skin[0] in inner or outer & {*flat}:
         kind, inner = ADL if issubclass(kind, ADL) else DL, set()
     isolated = sum(counts.get(i, 0) for i in inner) / sum(counts.values())
-    vertices = sum(conductor.bases[i].size for i in folded)
-    check_memory(settings, [*counts.values()], isolated, vertices)
-    if folded and issubclass(kind, DL):
+    vertices = sum(conductor.bases[i].size for i in flat)
+    graded = bool(flat) or boundaries.sides != Boundaries.nested(conductor.bases).sides
+    check_memory(settings, [*counts.values()], isolated, vertices, graded)
+    if flat and issubclass(kind, DL):
         return Compressed(conductor, workers, kind)
     return kind(conductor, workers)

@@ -1,6 +1,7 @@
 """The folded brain's path, against the series and against the dense path."""
 
 import pickle
+import re
 from dataclasses import replace
 
 import mne
@@ -148,3 +149,14 @@ def test_the_memory_check_counts_the_folded_brain(head, solution, monkeypatch):
     monkeypatch.setattr(cost, "free_memory", lambda: room)
     with pytest.raises(MemoryError, match="is free"):
         make_nystrom_solution(head, n_patches=60)
+
+
+def test_a_memory_error_names_a_smaller_setting_that_fits(head, solution, monkeypatch):
+    flat, *smooth = (len(b.patches) for b in solution._solved.conductor.bases)
+    need = cost.memory_need(solution._solved.settings, smooth, 0.4, flat // 2)
+    monkeypatch.setattr(cost, "free_memory", lambda: 0.85 * need)
+    with pytest.raises(MemoryError, match="n_patches") as caught:
+        make_nystrom_solution(head, n_patches=60)
+    count = int(re.search(r"n_patches=(\d+)", str(caught.value))[1])
+    assert count < 60
+    make_nystrom_solution(head, n_patches=count)

@@ -111,14 +111,17 @@ def test_hard_heads_get_sound_patches(name):
         assert outer.patches.tessellate(25).contains(inner.rr).all()
 
 
-@pytest.mark.parametrize(("around", "flat"), [(1.79, True), (0.01, False)])
-def test_a_rough_brain_gets_flat_triangles_only_in_csf(around, flat):
+@pytest.mark.parametrize(
+    ("around", "count", "flat"),
+    [(1.79, None, True), (1.79, 100, True), (0.01, None, False)],
+)
+def test_a_rough_brain_gets_flat_triangles_only_in_csf(around, count, flat):
     (brain,) = shapes.bumpy((0.07,), 1.2e-3, 35)
     outer = shapes.bumpy((0.079, 0.085, 0.092), 0, n=320)
     meshes = [as_mesh(*one) for one in (brain, *outer)]
     anatomy = Anatomy.nested(meshes, (0.3, around, 0.01, 0.3))
     assert not anatomy.folded
-    goals = PatchGoals(3, 0.4, 3e-3, 1.0, flat_edge=0.05)
+    goals = PatchGoals(3, 0.4, 3e-3, 1.0, count, flat_edge=0.05)
     assert fit_head(anatomy, goals, SERIAL).patches[0].is_flat == flat
 
 

@@ -40,7 +40,7 @@ def test_on_planes_the_images_are_those_of_optics(radius):
     tissue = np.searchsorted(radii, radius - 1e-9)
     shares = np.eye(4)[:, [tissue]] / (2 if radius == 0.1 else 1)
     probes = Probes(np.array([[0, 0.6, 0.8]]) * radius, shares)
-    head, alone = solved.conductor, solved.formulation.alone
+    head, alone = solved.conductor, solved.formulation.driven
     heights, waves = (radii - radius)[None], np.array([[8000.0]])
     total, _ = images._responses(head, alone, probes, heights, np.ones((1, 4)), waves)
     passed = [2 * sigma[k] / (sigma[k] + sigma[k - 1]) for k in range(2, tissue + 1)]

@@ -12,7 +12,6 @@ from ...anatomy.nesting import Layer, inspect_layers, widen_gaps
 from ...meshes.crossings import find_crossings
 from ...meshes.faults import Fault
 from ...meshes.mesh import Mesh
-from ...meshes.wrinkles import is_folded
 from ...patches.head_fit import fit_head
 from ...solver.settings import make_settings
 from ...support.arrays import norm
@@ -40,9 +39,9 @@ def mended_layers(
     if repair:
         _check_roles(layers, given)
     meshes = [layer.mesh for layer in layers]
-    folded = is_folded(meshes[0], in_csf=len(meshes) > 3)
-    if _too_narrow(meshes, folded, workers):
-        return widen_gaps(layers, keep_innermost=folded)
+    anatomy = Anatomy.nested(meshes, [1.0] * len(meshes))
+    if _too_narrow(anatomy, workers):
+        return widen_gaps(layers, keep_innermost=bool(anatomy.folded))
     return layers
 
 
@@ -65,20 +64,19 @@ def _crossed(inner: Layer, outer: Layer) -> bool:
     return bool(len(pairs))
 
 
-def _too_narrow(meshes: Sequence[Mesh], folded: bool, workers: Workers) -> bool:
+def _too_narrow(anatomy: Anatomy, workers: Workers) -> bool:
     """Tell whether a gap must be widened; a head that can be solved stays as it is."""
-    scale, doubtful = head_scale(meshes[0]), False
-    for pair in pairwise(meshes):
+    scale, doubtful = head_scale(anatomy.shells[0]), False
+    for pair in pairwise(anatomy.shells):
         if not come_within(*pair, NARROW * scale):
             continue
         overlap = curved_overlap(*pair, NARROW * scale) / scale
         if overlap > _OVERLAP and come_within(*pair, _TOUCHING * scale):
             return True
         doubtful |= overlap > -_CLEAR
-    if not doubtful or folded:  # a trial would take minutes on a folded brain
+    if not doubtful or anatomy.folded:  # on which a trial would take minutes
         return doubtful
     try:
-        anatomy = Anatomy.nested(meshes, [1.0] * len(meshes))
         fit_head(anatomy, make_settings(len(anatomy.shells)).goals, workers)
     except ValueError:
         return True

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...anatomy.anatomy import CONTACT, OUTSIDE, Anatomy
+from ...anatomy.roles import Role
 from ...support.arrays import Array
 from ...support.wording import list_names, option
 from .bem_surfaces import check_conductivity
@@ -25,6 +26,9 @@ def find_tissues(anatomy: Anatomy, names: TissueNames, role: str) -> list[int]:
         if isinstance(names, Iterable) and not isinstance(names, str)
         else [names]
     )
+    if "csf" not in anatomy.names and "layer_2" in anatomy.names:
+        # The second layer has always answered to this name, even where it is bone.
+        listed = ["layer_2" if name == "csf" else name for name in listed]
     known = f"This head has {', '.join(anatomy.names)}."
     if not listed:
         raise ValueError(f"{role} names no tissue. {known}")
@@ -37,12 +41,13 @@ def find_tissues(anatomy: Anatomy, names: TissueNames, role: str) -> list[int]:
 
 
 def find_source_tissues(anatomy: Anatomy, names: TissueNames | None) -> list[int]:
-    """Return the tissues in which sources are kept; None stands for the brain."""
+    """Return the tissues in which sources are kept; None is the whole brain."""
     role = option("source_tissues")
     if names is not None:
         tissues = find_tissues(anatomy, names, role)
-    elif (brain := anatomy.find("brain")) is not None:
-        tissues = [brain]
+    elif tissues := anatomy.with_role(Role.GREY):
+        white = anatomy.with_role(Role.WHITE)
+        tissues += [k for k in white if anatomy.conducts(k) and anatomy.walls({k})]
     else:
         raise ValueError(
             f"This head has no tissue called brain. Say with {role} which of "

@@ -9,7 +9,7 @@ from ...patches.surface_fit import SurfaceFit
 from ...solver.cost import check_memory, expected_seconds, memory_need
 from ...solver.lead_field import LeadField
 from ...solver.settings import SolverSettings
-from ...solver.system import SolvedHead, factor_head, is_papers_own
+from ...solver.system import SolvedHead, factor_head
 from ...support.arrays import Array
 from ...support.memory import format_bytes
 from ...support.wording import option
@@ -28,11 +28,11 @@ def fit_and_factor(
     if count := settings.goals.count:
         check_memory(settings, [min(count, len(mesh.tris)) for mesh in anatomy.shells])
     logger.info(f"Fitting curved patches of degree {settings.goals.degree}")
-    fits = fit_head(anatomy, settings.goals, workers, is_papers_own(settings))
+    fits = fit_head(anatomy, settings.goals, workers, settings.nested_only)
     for k, fit in fits.smooth.items():
         report_smoothing(anatomy.interfaces[k].mesh, fit.domain.mesh)
         _report_fit(fit)
-    for k, flat in fits.folded.items():
+    for k, flat in fits.flat.items():
         areas = 1e4 * flat.facets.area, 1e4 * anatomy.interfaces[k].mesh.area
         logger.info(
             f"    {flat.name}: {len(flat):,} flat triangles keep an area of "
@@ -58,7 +58,7 @@ def _report_cost(anatomy: Anatomy, fits: HeadFit, settings: SolverSettings) -> N
     counts = {k: len(fit.patches) for k, fit in fits.smooth.items()}
     within = anatomy.within_shell(settings.skull)
     inner = [n for k, n in counts.items() if within & {*anatomy.interfaces[k].sides}]
-    vertices = sum(len(flat) // 2 for flat in fits.folded.values())
+    vertices = sum(len(flat) // 2 for flat in fits.flat.values())
     sizes = settings, [*counts.values()], sum(inner) / sum(counts.values()), vertices
     logger.info(
         f"Expected cost: about {expected_seconds(*sizes):.0f} s on two cores, and "

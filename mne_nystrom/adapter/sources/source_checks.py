@@ -14,6 +14,7 @@ from scipy.spatial import ConvexHull, KDTree
 
 from ...analytic import sphere_points
 from ...anatomy.anatomy import Anatomy
+from ...anatomy.roles import Role
 from ...meshes.mesh import Mesh
 from ...support.arrays import Array, norm
 from ...support.wording import option
@@ -196,7 +197,7 @@ def check_fit(
     clouds = [_Cloud(*part, anatomy.inner) for part in parts]
     finding = _outside_the_head(clouds, anatomy.skin)
     # No cortex fits a sphere, and a head without a brain has no surface that it should.
-    if not isinstance(anatomy, SphereAnatomy) and anatomy.find("brain") is not None:
+    if not isinstance(anatomy, SphereAnatomy) and anatomy.with_role(Role.GREY):
         finding = (
             finding or _poking(clouds) or _rattling(src, head_to_mri, anatomy.inner)
         )

@@ -9,6 +9,7 @@ from mne.utils import logger
 from scipy.spatial import KDTree
 
 from ...anatomy.anatomy import OUTSIDE, Anatomy
+from ...anatomy.roles import Role
 from ...support.arrays import Array
 from ...support.errors import InputError
 from ...support.wording import option
@@ -41,7 +42,8 @@ def tissues_for_mne(anatomy: Anatomy, points: Array) -> Array:
         return anatomy.tissue_at(points)
     inside = inside_for_mne(anatomy.inner, points)
     tissues = np.zeros(len(points), int)
-    unknown = ~inside if anatomy.is_nested else np.ones(len(points), bool)
+    plain = anatomy.is_nested and anatomy.inner is anatomy.shells[0]
+    unknown = ~inside if plain else np.ones(len(points), bool)
     tissues[unknown] = anatomy.tissue_at(points[unknown])
     for face in anatomy.interfaces:
         if (
@@ -69,8 +71,8 @@ def _keep_cortex(
     counts = [np.count_nonzero(space["inuse"]) for space in src]
     moved = in_csf & np.repeat([space["type"] == "surf" for space in src], counts)
     if moved.any():
-        tissues[moved] = 0
-        distances = 1e3 * anatomy.shells[0].closest(positions[moved]).distance
+        tissues[moved] = min(anatomy.with_role(Role.GREY), default=0)
+        distances = 1e3 * anatomy.brain_shells[-1].closest(positions[moved]).distance
         logger.info(
             f"{moved.sum()} cortical source(s) lie outside the folded brain, by a "
             f"median of {np.median(distances):.1f} mm and at most "

@@ -21,7 +21,8 @@ from mne.io.constants import FIFF
 from numpy.typing import ArrayLike
 
 from ..._version import __version__
-from ...anatomy.anatomy import Anatomy, layer_names
+from ...anatomy.anatomy import Anatomy
+from ...anatomy.roles import layer_names
 from ...solver.settings import SolverSettings
 from ...support.wording import option
 

@@ -1,10 +1,10 @@
-"""What the patches miss of the potential at electrodes and contacts.
+"""An adjoint-weighted residual correction for electrodes and contacts.
 
-The error of a Galerkin solution is, summed over the interfaces, the sensor's own
-solution times the residual of the dipole's. The residual has no part in the basis, so
-only the sensor's finer detail counts, and its `Images` give that. The residual is
-V_inc, which is tested with further functions, and the solved double layers, which are
-read at further points. Neither adds an unknown.
+The error of a Galerkin solution is, summed over the interfaces, the sensor's adjoint
+solution times the residual of the dipole's. By Galerkin orthogonality only the adjoint
+solution's detail counts, its part beyond the basis, and the sensor's `Images` give
+that. The residual is V_inc, which is tested with further functions, and the solved
+double layers, which are read at further points. Neither adds an unknown.
 """
 
 from collections.abc import Collection, Sequence
@@ -29,18 +29,20 @@ from ..support.workers import SERIAL_BLAS, Workers
 from .dipoles import CLEARANCE
 from .sharp import View, sharp_part
 
-# Within these shares of a patch's size, a probe has detail, and a sharp part.
+# The adjoint solution has a peak as wide as the probe is far from the interface. The
+# basis misses part of it within a patch's size; within half, one more degree does too.
 _NEAR, _CLOSE = 1.0, 0.5
-# Within this share of the head's radius from two interfaces, both details matter.
+# Within this share of the head's radius from two interfaces, 3 mm on an adult, a probe
+# has a peak on both, and the residual on each includes the other's double layer.
 _THIN = 0.032
-# The order of the detail that hears other layers, where dipoles come close too.
+# The order up to which the adjoint solution is kept where dipoles come close too.
 _EXPOSED_ORDER = 7
 # So many rows share the integrals of those layers; more would only take memory.
 _GROUP = 4 * BLOCK
 
 
 @SERIAL_BLAS
-def with_detail(
+def with_residual(
     transfer: Transfer,
     formulation: Formulation,
     probes: Probes,
@@ -52,10 +54,9 @@ def with_detail(
     On the interfaces `exposed`, both a probe and a dipole may be very close.
     """
     head, count = formulation.conductor, len(probes.points)
-    folded, smooth = head.boundaries.by_kind()
     feet = [basis.patches.locate(probes.points, signed=False) for basis in head.bases]
-    echoes = head.zeros(2 * count)
-    for j in smooth:
+    residuals = head.zeros(2 * count)
+    for j in head.boundaries.curved:
         basis, reach = head.bases[j], feet[j].distance / feet[j].size
         if basis.nodal or not (near := reach < _NEAR).any():
             continue
@@ -64,8 +65,8 @@ def with_detail(
             _layers, formulation.layer, images.points, images.direct, workers
         )
         direct, high = near & _in_use(images.direct), basis.order >= CONTINUOUS_FROM
-        # A folded brain's layer would have to be tested with the further functions too.
-        enrich = high and not folded
+        # A flat interface's layer would need testing with the further functions too.
+        enrich = high and not head.boundaries.flat
         sharp = direct & (reach < (_CLOSE if enrich else _NEAR)) & (j in exposed)
         if (chosen := np.flatnonzero(sharp)).size:
             first = images.points.reshape(count, -1, 3)[chosen, 0]
@@ -73,11 +74,11 @@ def with_detail(
         if enrich and (direct & ~sharp).any():
             transfer += _enriched_part(basis, direct & ~sharp, view, kind)
         if high and (near := near & _in_use(images.total)).any():
-            listeners = _listeners(head.boundaries, feet, j, j in exposed) & near
+            coupled = _coupled(head.boundaries, feet, j, j in exposed) & near
             order = _EXPOSED_ORDER if j in exposed else basis.order + 2
-            _add_echoes(echoes, head.bases, j, order, images, listeners, workers)
-    if any(rows.any() for rows in echoes):
-        total, of_v_inc = zip(*(np.split(rows, 2) for rows in echoes), strict=True)
+            _add_residuals(residuals, head.bases, j, order, images, coupled, workers)
+    if any(rows.any() for rows in residuals):
+        total, of_v_inc = zip(*(np.split(rows, 2) for rows in residuals), strict=True)
         transfer += formulation.through_layers(total, of_v_inc)
     return transfer
 
@@ -108,50 +109,50 @@ def _enriched_part(basis: Basis, wanted: Array, view: View, kind: int) -> Transf
     return Transfer.from_surfaces([rich], kind, [rows])
 
 
-def _listeners(
+def _coupled(
     boundaries: Boundaries, feet: Sequence[Location], j: int, exposed: bool
 ) -> Array:
-    """Tell whose layers matter on interface j: shape (n_interfaces, n_probes).
+    """Tell whose layers enter the residual on j: shape (n_interfaces, n_probes).
 
     Unless it is `exposed`, or a wall of a thin tissue at the probe, only the next layer
     on the way from the dipoles does.
     """
-    listeners, own = np.zeros((len(feet), len(feet[j].size)), bool), feet[j]
-    smooth = boundaries.by_kind()[1]
+    coupled, own = np.zeros((len(feet), len(feet[j].size)), bool), feet[j]
+    smooth = boundaries.curved
     radius = np.sqrt(max(boundaries.bases[i].areas.sum() for i in smooth) / (4 * np.pi))
     close = np.array([foot.distance < _THIN * radius for foot in feet])
     every = exposed | close[j] & (close[smooth].sum(axis=0) > 1)
     for i in smooth:
         if boundaries.face(j, i):
             beyond = feet[i].distance > own.distance
-            listeners[i] = beyond & (own.distance > CLEARANCE * own.size)
-        listeners[i] |= every & (i != j)
-    return listeners
+            coupled[i] = beyond & (own.distance > CLEARANCE * own.size)
+        coupled[i] |= every & (i != j)
+    return coupled
 
 
-def _add_echoes(
-    echoes: list[Array],
+def _add_residuals(
+    residuals: list[Array],
     bases: Sequence[Basis],
     j: int,
     order: int,
     images: Images,
-    listeners: Array,
+    coupled: Array,
     workers: Workers,
 ) -> None:
     """Test other interfaces' layers with the detail on interface j, up to `order`.
 
-    The rows of `echoes` are those of the images' two kinds of weights.
+    The rows of `residuals` are those of the images' two kinds of weights.
     """
     both = sparse.csr_array(sparse.vstack([images.total, images.direct]))
-    chosen = np.flatnonzero(np.tile(listeners.any(axis=0), 2) & _in_use(both))
+    chosen = np.flatnonzero(np.tile(coupled.any(axis=0), 2) & _in_use(both))
     if not chosen.size:
         return
     fine = Basis(bases[j].patches, order, broken=True)
     coarse = bases[j].in_terms_of(fine).astype(float)
     divide = divider(sparse.csc_array(coarse.T @ fine.mass @ coarse))
     points = fine.tests.points.reshape(-1, 3)
-    heard = np.flatnonzero(listeners.any(axis=1)).tolist()
-    others = [bases[i] for i in heard]
+    layered = np.flatnonzero(coupled.any(axis=1)).tolist()
+    others = [bases[i] for i in layered]
 
     def at_tests(some: Array) -> Array:
         (rows,) = _layers(DOUBLE, images.points, both, workers, [fine], some)
@@ -161,5 +162,5 @@ def _add_echoes(
     for group in (chosen[cut] for cut in runs(len(chosen), _GROUP)):
         weights = np.vstack([at_tests(group[cut]) for cut in runs(len(group), BLOCK)])
         layers = operators.at_points(others, DOUBLE, points, workers, None, weights, 8)
-        for i, rows in zip(heard, layers, strict=True):
-            echoes[i][group] += rows * np.tile(listeners[i], 2)[group, None]
+        for i, rows in zip(layered, layers, strict=True):
+            residuals[i][group] += rows * np.tile(coupled[i], 2)[group, None]
