@@ -1,6 +1,5 @@
 """A head from any one file that the command takes, and the memory that it needs."""
 
-import math
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,11 +9,10 @@ import mne
 from ..adapter.heads.loading import Bem
 from ..adapter.heads.surface_input import gather
 from ..adapter.stored.head_files import read_head_file
+from ..anatomy.anatomy import Anatomy
 from ..head import read_head
 from ..head_model import make_head_model
 from ..meshes.mesh import Mesh
-from ..meshes.wrinkles import is_folded
-from ..patches.layout import EQUILATERAL
 from ..readers.openmeeg import read_geom
 from ..solver.cost import memory_need
 from ..solver.settings import SolverSettings, make_settings
@@ -48,16 +46,15 @@ def read_any_head(
     )
 
 
-def peek_at_head(path: Path) -> tuple[list[Mesh], int]:
-    """Return a head's main surfaces, unchecked and in any unit; count its tissues."""
+def peek_at_head(path: Path) -> Anatomy:
+    """Return a head unchecked and in any unit, with bare surfaces taken for layers."""
     if path.suffix.lower() == ".npz":
-        anatomy = read_head_file(path)
-        return list(anatomy.shells), len(anatomy.tissues)
+        return read_head_file(path)
     if path.suffix.lower() == ".geom":
         meshes = [Mesh(one.rr, one.tris) for one in read_geom(path).boundaries]
     else:
         meshes = [surface.mesh for surface in gather(path)]
-    return meshes, len(meshes)
+    return Anatomy.nested(sorted(meshes, key=lambda m: m.radius), [1.0] * len(meshes))
 
 
 # The interpreter with MNE and numba, and a usual gain's copies while it is written.
@@ -75,17 +72,17 @@ def process_memory(bem: Path, keywords: LibraryKeywords) -> float:
     """Estimate the peak bytes of the worker that takes this head."""
     try:
         with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
-            shells, n_tissues = peek_at_head(bem)
-            folded = any(is_folded(mesh, len(shells) > 3) for mesh in shells)
+            head = peek_at_head(bem)
+            shells, folded = head.shells, bool(head.folded_sheets)
     except Exception:  # the worker will tell each of its rows
         return _OVERHEAD
     settings = _settings(len(shells), keywords)
     goals = settings.goals
     # The patches of a sphere, and all that a poor fit may add.
-    count = goals.count or goals.growth * 4 * math.pi / (EQUILATERAL * goals.spacing**2)
+    count = goals.count or goals.growth * goals.on_sphere
     # An eye or a hole is small, but its patches are too.
     counts = [round(count)] * len(shells) + [round(count / 2)] * (
-        n_tissues - len(shells)
+        len(head.tissues) - len(shells)
     )
     # Sources beyond the skull need a second system.
     systems = 2 if "source_tissues" in keywords.forward else 1
