@@ -8,11 +8,10 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
-from mne.utils import warn
 
 from .adapter.heads.loading import Bem
 from .adapter.info_trans_src import ForwardLike, InfoLike, load_info, load_trans
-from .adapter.log import verbose
+from .adapter.log import quiet_mne, verbose, warn
 from .adapter.runtime import make_workers
 from .adapter.sensors.channel_frames import in_usual_frames
 from .adapter.sensors.channel_picks import compensation_grades
@@ -74,7 +73,8 @@ def estimate_forward_error(
     """
     workers = make_workers(n_jobs)
     if isinstance(fwd, str | os.PathLike):
-        fwd = mne.read_forward_solution(fwd, verbose="warning")
+        with quiet_mne():
+            fwd = mne.read_forward_solution(fwd)
     if not isinstance(fwd, mne.Forward):
         raise TypeError(f"fwd must be an mne.Forward, got {type(fwd).__name__}.")
     pending = pending_head(bem, workers=workers)

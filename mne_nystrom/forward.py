@@ -6,7 +6,6 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
-from mne.utils import logger, warn
 from scipy.spatial import KDTree
 
 from .adapter.heads.loading import Bem
@@ -19,7 +18,7 @@ from .adapter.info_trans_src import (
     load_src,
     load_trans,
 )
-from .adapter.log import verbose
+from .adapter.log import logger, verbose, warn
 from .adapter.runtime import make_workers
 from .adapter.sensors.channels import Contacts
 from .adapter.sensors.sensor_array import SensorArray, make_sensor_array

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from mne.utils import logger
 
 from .adapter.heads.bem_surfaces import assemble_shells
 from .adapter.heads.surface_input import Surfaces, gather
 from .adapter.heads.units import default_conductivity, in_metres
-from .adapter.log import verbose
+from .adapter.log import logger, verbose
 from .meshes.repair.tidy import width
 from .readers.bem_dicts import to_mne_surfaces
 

@@ -88,4 +88,4 @@ def test_no_module_takes_mnes_decorator_for_the_log_level():
         and node.module in ("mne", "mne.utils")
         and "verbose" in [alias.name for alias in node.names]
     }
-    assert users == {"log.py"}
+    assert not users

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from copy import deepcopy
-from functools import partial
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.errors import InputError
+from .log import quiet_mne
 from .mne_private import get_trans
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -26,6 +26,7 @@ _Path = TypeVar("_Path")
 _Read = TypeVar("_Read")
 
 
+@quiet_mne()
 def read_as(role: str, path: _Path, reader: Callable[[_Path], _Read]) -> _Read:
     """Name the file, which MNE's errors about a damaged or mistaken one often omit."""
     try:
@@ -49,7 +50,7 @@ def load_info(info: InfoLike) -> tuple[mne.Info, str]:
     path = Path(info).expanduser()
     if not path.exists():
         raise FileNotFoundError(f"The info file does not exist: {path}")
-    return read_as("info", path, partial(mne.io.read_info, verbose=False)), path.name
+    return read_as("info", path, mne.io.read_info), path.name
 
 
 def is_rigid(matrix: Array) -> bool:
@@ -83,7 +84,7 @@ def load_src(src: SourcesLike) -> mne.SourceSpaces:
     if isinstance(src, str | os.PathLike):
         if not (path := Path(src).expanduser()).is_file():
             raise FileNotFoundError(f"The source space file does not exist: {path}")
-        src = read_as("src", path, partial(mne.read_source_spaces, verbose=False))
+        src = read_as("src", path, mne.read_source_spaces)
     if not isinstance(src, mne.SourceSpaces):
         raise InputError(
             f"src must be an mne.SourceSpaces or a path, got {type(src).__name__}."

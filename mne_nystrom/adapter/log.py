@@ -1,75 +1,119 @@
 """A log level for each call, which other threads do not see.
 
-MNE has one level for the process. Each ``verbose=`` sets and restores it, also deep
-in MNE's own functions, and :func:`mne.utils.warn` reads it. So two threads can mute
-each other, and leave the wrong level behind. To reach all of these places, MNE's
-logger gets a ``level`` that is private within our calls, and ordinary outside them.
+MNE has one level for the process, which each ``verbose=`` sets and restores, and which
+:func:`mne.utils.warn` reads. So two threads can mute each other, and leave the wrong
+level behind. We never set it: `logger` and `warn` write to MNE's handlers by the level
+of their own context.
 """
 
+import inspect
 import logging
-from collections.abc import Callable
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import mne
-from mne.utils import logger
+import numpy as np
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-_IN_CALL: ContextVar[bool] = ContextVar("in_call", default=False)
 _LEVEL: ContextVar[int | None] = ContextVar("level", default=None)
+_MNE = logging.getLogger("mne")
+# Held while we are in one of MNE's functions, which may change MNE's level meanwhile.
+_IN_MNE = threading.RLock()
+
+
+def current_level() -> int:
+    """Return the level of this call, which is MNE's unless the caller gave one."""
+    if (level := _LEVEL.get()) is not None:
+        return level
+    with _IN_MNE:
+        return _MNE.getEffectiveLevel()
 
 
 class _Logger(logging.Logger):
-    @property
-    def level(self) -> int:
-        own = _LEVEL.get()
-        return vars(self)["level"] if own is None else own
-
-    @level.setter
-    def level(self, level: int) -> None:
-        if _IN_CALL.get():
-            _LEVEL.set(level)
-        else:
-            vars(self)["level"] = level
-
     def isEnabledFor(self, level: int) -> bool:
-        if _LEVEL.get() is None:
-            return super().isEnabledFor(level)
-        # The base class keeps its answers in a cache that all threads share.
-        muted = self.disabled or self.manager.disable >= level
-        return not muted and level >= self.getEffectiveLevel()
+        return level > _MNE.manager.disable and level >= current_level()
+
+    def handle(self, record: logging.LogRecord) -> None:
+        _MNE.handle(record)
 
 
-# Another library may have given it a class of its own, which is kept as a base.
-logger.__class__ = type(type(logger).__name__, (_Logger, type(logger)), {})
+logger = _Logger("mne.nystrom")
 
 
-class private_level:
-    """Keep what is done to MNE's log level in this block, or function, to itself."""
+def warn(message: str) -> None:
+    """Warn as MNE does, of the caller's line, and in a log file if there is one."""
+    if current_level() > logging.WARNING:
+        return
+    frame: Any = inspect.currentframe()
+    ours = "mne", "mne_nystrom", "contextlib", "functools"
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in ours:
+        frame = frame.f_back
+    place = frame.f_code.co_filename, frame.f_lineno
+    warnings.warn_explicit(message, RuntimeWarning, *place, "mne")
+    if any(
+        isinstance(handler, logging.FileHandler) or hasattr(handler, "_mne_file_like")
+        for handler in _MNE.handlers
+    ):
+        logger.warning(message)
 
-    def __enter__(self) -> None:
-        self._in_call, self._level = _IN_CALL.set(True), _LEVEL.set(_LEVEL.get())
 
-    def __exit__(self, *_: object) -> None:
-        _LEVEL.reset(self._level)
-        _IN_CALL.reset(self._in_call)
+def _as_number(level: object) -> int:
+    if isinstance(level, bool):
+        return logging.INFO if level else logging.WARNING
+    if not isinstance(level, int | str):
+        raise TypeError(f"verbose must be a bool, str, int or None, got {level!r}.")
+    number = logging.getLevelName(level.upper()) if isinstance(level, str) else level
+    if not isinstance(number, int):
+        raise ValueError(f'verbose must be a level such as "info", got {level!r}.')
+    return number
 
-    def __call__(
-        self, function: Callable[Arguments, Result]
-    ) -> Callable[Arguments, Result]:
-        """Wrap here: with contextlib's decorator, warnings would name its line."""
 
-        @wraps(function)
-        def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-            with private_level():
-                return function(*args, **kwargs)
+@contextmanager
+def private_level(level: bool | str | int | None = None) -> Iterator[None]:
+    """Give a block or a function its own level, by default the one that it finds.
 
-        return call
+    NumPy's warnings are off in it: they name no cause, and results are checked.
+    """
+    token = _LEVEL.set(current_level() if level is None else _as_number(level))
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        _LEVEL.reset(token)
+
+
+@contextmanager
+def quiet_mne() -> Iterator[None]:
+    """Call MNE without its log's chatter; this stands for ``verbose="warning"``."""
+    thread, level = threading.get_ident(), max(current_level(), logging.WARNING)
+
+    def passes(record: logging.LogRecord) -> bool:
+        ours = record.name == logger.name
+        return ours or threading.get_ident() != thread or record.levelno >= level
+
+    with _IN_MNE:
+        _MNE.addFilter(passes)
+        try:
+            yield
+        finally:
+            _MNE.removeFilter(passes)
 
 
 def verbose(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Honour the argument ``verbose`` as :func:`mne.verbose` does, for one thread."""
-    return private_level()(mne.verbose(function))
+    position = list(inspect.signature(function).parameters).index("verbose")
+
+    @wraps(mne.utils.fill_doc(function))
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        level: Any = args[position] if position < len(args) else kwargs.get("verbose")
+        with private_level(level):
+            return function(*args, **kwargs)
+
+    return call

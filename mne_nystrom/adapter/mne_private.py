@@ -13,6 +13,7 @@ from typing import Any
 import mne
 
 from .._version import __version__
+from .log import quiet_mne
 
 
 def _changed(name: str, how: str) -> ImportError:
@@ -39,7 +40,8 @@ class _Function:
             inspect.signature(function).bind(*args, **kwargs)
         except TypeError as error:
             raise _changed(self.name, f"takes other arguments ({error})") from error
-        result = function(*args, **kwargs)
+        with quiet_mne():
+            result = function(*args, **kwargs)
         if self.n_results and not (
             isinstance(result, tuple) and len(result) == self.n_results
         ):

@@ -3,14 +3,17 @@
 import logging
 import os
 from collections.abc import Iterable
+from importlib import import_module
 from numbers import Integral
 from typing import Any
 
 from joblib import Parallel
-from mne.utils import ProgressBar, logger
+from mne.utils import get_config
 from numba.core import event
 
+from ..support.jit import TUNED
 from ..support.workers import Workers
+from .log import current_level, logger
 
 
 class _CompileNotice(event.Listener):
@@ -23,11 +26,11 @@ class _CompileNotice(event.Listener):
         module = dispatcher.py_func.__module__ or ""
         if not self.announced and module.startswith("mne_nystrom."):
             self.announced = True
-            outlook = (
-                ", once: the result is kept on disk"
-                if dispatcher.stats.cache_path
-                else ", until NUMBA_CACHE_DIR names a writable folder for the result"
-            )
+            outlook = ", once: the result is kept on disk"
+            if not TUNED:
+                outlook = ", in each process, until mne-nystrom knows this numba"
+            elif not dispatcher.stats.cache_path:
+                outlook = ", until NUMBA_CACHE_DIR names a writable folder to keep them"
             logger.info(
                 "Compiling the kernels for this computer. That takes some "
                 f"seconds{outlook}."
@@ -41,10 +44,14 @@ event.register("numba:compile", _CompileNotice())
 
 
 def _progress(steps: Iterable[Any], total: int, stage: str) -> Iterable[Any]:
-    # Even a hidden bar reads MNE's configuration and makes a temporary file.
-    if not stage or logger.level > logging.INFO:
+    # MNE's ProgressBar would go by MNE's level, and not by this call's.
+    if not stage or current_level() > logging.INFO:
         return steps
-    return ProgressBar(steps, max_value=total, mesg=stage, mininterval=0.2)
+    if (kind := get_config("MNE_TQDM", "tqdm.auto")) == "off":
+        return steps
+    layout = "{percentage:3.0f}%|{bar}| {desc} : {n}/{total} [{elapsed}<{remaining}]"
+    bar = import_module(kind).tqdm
+    return bar(steps, stage, total, mininterval=0.2, bar_format=layout)
 
 
 def make_workers(n_jobs: Any) -> Workers:

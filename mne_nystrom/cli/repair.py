@@ -38,7 +38,7 @@ def run(args: Namespace) -> int:
     given = [
         replace(gather(path)[0].scaled(1e-3), id=_IDS[path.name]) for path in originals
     ]
-    with private_level(), mne.use_log_level("warning"):
+    with private_level("warning"):
         layers = check_layers(given, make_workers(args.n_jobs), repair=True)
     found = [originals[layer.index].name for layer in layers]
     if found != [path.name for path in originals]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import mne
 
+from ..adapter.log import warn
 from ..adapter.runtime import make_workers
 from ..adapter.sensors.channels import pick_contacts
 from ..adapter.sensors.sensor_array import make_sensor_array
@@ -47,7 +48,7 @@ class HeadSolver:
         )
         count = len(pick_contacts(inputs.info))
         if count and not self._keywords.forward["ieeg"]:
-            mne.utils.warn(
+            warn(
                 f"{count} intracranial channel(s) get no row without "
                 f"{option('ieeg', True)}."
             )

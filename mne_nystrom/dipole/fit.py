@@ -5,13 +5,12 @@ from numbers import Real
 import mne
 import numpy as np
 from mne.transforms import apply_trans
-from mne.utils import logger, warn
 from numpy.typing import ArrayLike
 
 from ..adapter.heads.loading import Bem
 from ..adapter.heads.tissues import TissueNames
 from ..adapter.info_trans_src import CovarianceLike, TransLike
-from ..adapter.log import verbose
+from ..adapter.log import logger, verbose, warn
 from ..adapter.runtime import make_workers
 from ..adapter.solving.pending_head import pending_head
 from ..adapter.sources.source_checks import check_millimetres

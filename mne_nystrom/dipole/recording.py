@@ -6,9 +6,9 @@ from typing import Literal, TypeAlias
 
 import mne
 import numpy as np
-from mne.utils import logger, warn
 
 from ..adapter.info_trans_src import CovarianceLike
+from ..adapter.log import logger, quiet_mne, warn
 from ..adapter.mne_private import make_projector
 from ..adapter.sensors.channel_picks import report_csd
 from ..adapter.sensors.channels import is_bipolar, pick_contacts
@@ -48,9 +48,10 @@ class Recording:
         """Return the data in units of the noise: shape (n_times, rank)."""
         return (self.whitener @ self.evoked.data[self.picks]).T
 
+    @quiet_mne()
     def residual(self, fields: Array) -> mne.Evoked:
         """Subtract `fields`, shape (n_times, n_channels), and apply the projections."""
-        residual = self.evoked.copy().apply_proj(verbose="warning")
+        residual = self.evoked.copy().apply_proj()
         left = self.evoked.data[self.picks] - fields.T
         residual.data[self.picks] = self.projector @ left
         return residual
@@ -75,7 +76,7 @@ def _ensure_average_reference(evoked: mne.Evoked, picks: Array) -> None:
         mean = np.full((1, len(names)), len(names) ** -0.5)
         vector = dict(nrow=1, ncol=len(names), row_names=None, col_names=names)
         projection = mne.Projection(data=dict(vector, data=mean), desc="Monopolar mean")
-        evoked.add_proj([projection], verbose="warning")
+        evoked.add_proj([projection])
         return
     if not evoked.info["custom_ref_applied"]:
         raise ValueError(
@@ -86,14 +87,14 @@ def _ensure_average_reference(evoked: mne.Evoked, picks: Array) -> None:
     # The info does not say which reference was applied, so the lead field cannot take
     # the same one. The average removes any common reference from both.
     logger.info("Replacing the custom EEG reference by the average")
-    evoked.set_eeg_reference("average", projection=True, verbose="warning")
+    evoked.set_eeg_reference("average", projection=True)
     if np.abs(_projector(evoked.info, picks) @ offset).max() >= 0.02:
         raise ValueError("The average reference misses some good EEG channels.")
 
 
 def _load_cov(cov: CovarianceLike) -> mne.Covariance:
     if isinstance(cov, str | os.PathLike):
-        return mne.read_cov(cov, verbose="warning")
+        return mne.read_cov(cov)
     if not isinstance(cov, mne.Covariance):
         raise TypeError(
             f"cov must be an mne.Covariance or a path, got {type(cov).__name__}."
@@ -101,6 +102,7 @@ def _load_cov(cov: CovarianceLike) -> mne.Covariance:
     return cov.copy()
 
 
+@quiet_mne()
 def load_recording(evoked: mne.Evoked, cov: CovarianceLike, rank: Rank) -> Recording:
     """Check the data and the noise covariance, and make the whitener."""
     if not isinstance(evoked, mne.Evoked):

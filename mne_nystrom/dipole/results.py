@@ -5,8 +5,8 @@ from copy import deepcopy
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.utils import warn
 
+from ..adapter.log import warn
 from ..adapter.mne_private import aspect_kind
 from ..support.arrays import Array, dot, norm, unit
 from .confidence import KEYS, confidence_limits

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from mne.utils import warn
 from scipy.spatial import KDTree
 
+from ..adapter.log import warn
 from ..support.arrays import Array, norm, unit
 from ..support.workers import Workers
 from .descent import Optima, descend, residuals

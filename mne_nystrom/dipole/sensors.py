@@ -1,10 +1,10 @@
 """Place a recording's sensors on the head."""
 
 import mne
-from mne.utils import warn
 
 from ..adapter.heads.sphere_anatomy import SphereAnatomy
 from ..adapter.info_trans_src import TransLike
+from ..adapter.log import warn
 from ..adapter.sensors.channel_picks import compensation_grades
 from ..adapter.sensors.channels import Meg
 from ..adapter.sensors.sensor_array import SensorArray, make_sensor_array

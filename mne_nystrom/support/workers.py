@@ -10,6 +10,7 @@ from functools import cached_property
 from threading import RLock
 from typing import Any, TypeVar
 
+import numpy as np
 from joblib import Parallel, delayed
 from joblib.parallel import ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
@@ -53,9 +54,11 @@ class _InContext:
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self._function, self._context = function, copy_context()
+        self._errors = np.geterr()  # no part of the context before NumPy 2
 
     def __call__(self, item: Any) -> Any:
-        return self._context.copy().run(self._function, item)
+        with np.errstate(**self._errors):  # type: ignore[arg-type]
+            return self._context.copy().run(self._function, item)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _InContext, (self._function,)  # a context cannot leave its process

@@ -5,14 +5,14 @@ import pickle
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import mne
+import numpy as np
 import pytest
-from mne.utils import catch_logging, logger, warn
+from mne.utils import catch_logging
 
 import mne_nystrom
-from mne_nystrom.adapter.log import private_level, verbose
+from mne_nystrom.adapter.log import current_level, logger, private_level, verbose, warn
 from mne_nystrom.support.workers import Workers
 
 
@@ -40,29 +40,27 @@ def test_calls_that_overlap_leave_each_other_alone():
         for k, level in enumerate(["error", "info"]):
             calls.append(pool.submit(call, lambda k=k: stay(k), level))
             entered.wait(30)
-            logger.info("caller")
-            warn("caller warns")
+            mne.utils.logger.info("caller")
+            mne.utils.warn("caller warns")
         # The first to enter leaves first, which a level that is restored cannot bear.
         for event, future in zip(leave, calls, strict=True):
             event.set()
             future.result()
-        assert logger.level == logging.WARNING
+        assert mne.utils.logger.level == logging.WARNING
         expected = ["caller warns", "caller warns", "call 1", "call 1 warns"]
         assert log.getvalue(close=False).splitlines() == expected
     assert [str(w.message) for w in caught] == [e for e in expected if "warns" in e]
 
 
 def test_a_warning_names_the_callers_line():
-    # Installed beside MNE, this package counts as part of it.
-    installed = partial(warn, ignore_namespaces=("mne", "mne_nystrom"))
     with pytest.warns(RuntimeWarning) as caught:
-        private_level()(installed)("a warning")
+        private_level()(warn)("a warning")
     assert [w.filename for w in caught] == [__file__]
 
 
 def test_workers_have_the_callers_level():
     def levels():
-        return set(Workers(2).map(lambda _: logger.level, range(4), ""))
+        return set(Workers(2).map(lambda _: current_level(), range(4), ""))
 
     with mne.use_log_level("info"):
         assert call(levels, "error") == {logging.ERROR}
@@ -70,18 +68,24 @@ def test_workers_have_the_callers_level():
         assert call(levels) == {logging.INFO}
 
 
-def test_mnes_own_functions_change_no_level_for_others(ball, tmp_path, monkeypatch):
+def test_mnes_logger_is_left_alone(ball, tmp_path, monkeypatch, capfd):
     mne.write_bem_surfaces(tmp_path / "a-bem.fif", ball.surfaces(1))
-    seen, set_level = set(), logging.Logger.setLevel
-
-    def spy(self, level):
-        set_level(self, level)
-        seen.add(pool.submit(lambda: logger.level).result())
-
     function = pickle.loads(pickle.dumps(mne_nystrom.make_head_model))
-    with ThreadPoolExecutor(1) as pool:
-        pool.submit(int).result()
-        with mne.use_log_level("info"), monkeypatch.context() as patch:
-            patch.setattr(logging.Logger, "setLevel", spy)
-            function(tmp_path / "a-bem.fif", verbose=False)
-    assert seen == {logging.INFO}
+    filters, levels = list(mne.utils.logger.filters), []
+    with mne.use_log_level("info"), monkeypatch.context() as patch:
+        patch.setattr(logging.Logger, "setLevel", lambda _, new: levels.append(new))
+        capfd.readouterr()
+        function(tmp_path / "a-bem.fif", verbose="error")
+    assert not levels and capfd.readouterr() == ("", "")
+    assert type(mne.utils.logger) is logging.Logger
+    assert mne.utils.logger.filters == filters
+
+
+@pytest.mark.filterwarnings("error")
+def test_numpy_is_silent_in_a_call_and_its_workers():
+    def divide():
+        return set(Workers(2).map(lambda x: 1 / np.float64(x), [0, 0], ""))
+
+    assert call(divide) == {np.inf}
+    with pytest.raises(RuntimeWarning):
+        divide()

@@ -4,6 +4,7 @@ import ctypes
 import importlib
 import os
 import signal
+import subprocess
 import sys
 import threading
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 import pytest
 from numba.extending import intrinsic
 
-from mne_nystrom.support.jit import allocating_kernel, kernel, kernel_cache
+from mne_nystrom.support.jit import TUNED, allocating_kernel, kernel, kernel_cache
 
 SOURCES = {
     "numbers": "SEED = 3.0",
@@ -159,3 +160,37 @@ def test_ctrl_c_in_a_kernel_that_returns_arrays(toy):
                 spin(total, 10**7)
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+# numba with a private method that has another parameter, and works as before.
+OTHER_NUMBA = """
+import numpy as np
+from numba.core.codegen import CPUCodeLibrary as Library
+
+step = Library._optimize_functions
+Library._optimize_functions = lambda self, module: step(self, module)
+
+from mne_nystrom.support import jit
+from mne_nystrom.support.jit.lanes import load, root, store
+from mne_nystrom.support.jit.triples import dot3, triple
+
+@jit.inner
+def square(points, k):
+    return dot3(triple(points, (k,)), triple(points, (k,)))
+
+@jit.kernel
+def lengths(points, out):
+    for k in range(len(points)):
+        out[k] = square(points, k)
+    store(out, (0,), root(load(out, (0,))))
+
+assert not jit.TUNED and type(lengths).__module__.startswith("numba")
+points, out = np.random.default_rng(0).normal(size=(16, 3)), np.zeros(16)
+lengths(points, out)
+np.testing.assert_allclose(out, np.linalg.norm(points, axis=1))
+"""
+
+
+def test_another_numba_compiles_by_plain_njit():
+    assert TUNED, "support/jit/tuned.py does not know this numba"
+    subprocess.run([sys.executable, "-c", OTHER_NUMBA], check=True)

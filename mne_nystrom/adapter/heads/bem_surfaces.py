@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from mne.utils import logger, warn
 from numpy.typing import ArrayLike
 
 from ...anatomy.nesting import Layer
@@ -12,6 +11,7 @@ from ...meshes.mesh import Mesh
 from ...support.errors import InputError
 from ...support.wording import option
 from ...support.workers import SERIAL, Workers
+from ..log import logger, warn
 from .conductivity import warn_of_wrong_unit
 from .mended_layers import mended_layers
 from .surface_input import InputSurface, Surfaces, gather

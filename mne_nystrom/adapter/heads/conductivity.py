@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from mne.utils import warn
+from ..log import warn
 
 # In S/m. CSF, the best conductor in a head, has 1.8, and sea water 5. In mS/m, even
 # the lowest value in use for the brain is above 100.

@@ -7,11 +7,13 @@ import numpy as np
 
 from ...meshes.mesh import Mesh
 from ...support.arrays import Array
+from ..log import quiet_mne
 
 _GRADES = {10 * 4**grade + 2: grade for grade in range(1, 8)}
 _FILE, _FIRST_ID = Path(mne.__file__).parent / "data" / "icos.fif.gz", 9000
 
 
+@quiet_mne()
 def whole_icosahedron(mesh: Mesh) -> Array | None:
     """Return all triangles of MNE's icosahedron, if `mesh` is one that lacks some."""
     grade = _GRADES.get(len(mesh.rr))

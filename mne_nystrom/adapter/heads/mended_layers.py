@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from mne.utils import warn
 
 from ...anatomy.anatomy import Anatomy
 from ...anatomy.gaps import NARROW, come_within, curved_overlap, head_scale
@@ -16,6 +15,7 @@ from ...patches.head_fit import fit_head
 from ...solver.settings import make_settings
 from ...support.arrays import norm
 from ...support.workers import SERIAL, Workers
+from ..log import warn
 from .icosahedra import whole_icosahedron
 from .surface_input import InputSurface
 

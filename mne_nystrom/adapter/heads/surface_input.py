@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ...meshes.mesh import Mesh
 from ...readers import Stored, read_surfaces
 from ...support.errors import InputError
-from ..log import private_level
+from ..log import private_level, quiet_mne
 
 # A file, a pair (rr, tris), or one of MNE's dictionaries; a ConductorModel is one.
 Surface: TypeAlias = (
@@ -134,7 +134,8 @@ def _from_file(stored: Stored, origin: str) -> InputSurface:
 def _read_bem_file(path: Path) -> list[dict[str, Any]]:
     try:
         if path.suffix.lower() != ".h5":
-            return mne.read_bem_surfaces(path, on_defects="ignore", verbose="error")
+            with quiet_mne():
+                return mne.read_bem_surfaces(path, on_defects="ignore")
         from h5io import read_hdf5
 
         # MNE's own reader would load a solution's matrix as well.

@@ -3,7 +3,6 @@
 from itertools import combinations
 
 import numpy as np
-from mne.utils import logger, warn
 
 from ...anatomy.anatomy import Anatomy
 from ...anatomy.nesting import WIDTHS, inspect_layers
@@ -13,6 +12,7 @@ from ...meshes.repair.artefacts import without_artefacts
 from ...meshes.repair.tidy import width
 from ...meshes.topology import label_groups
 from ...support.wording import option
+from ..log import logger, warn
 from .mended_layers import report_smoothing
 from .surface_input import InputSurface, Surfaces, gather
 from .units import in_metres

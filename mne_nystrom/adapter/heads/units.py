@@ -4,11 +4,10 @@ import math
 from collections.abc import Sequence
 from numbers import Real
 
-from mne.utils import logger, warn
-
 from ...meshes.repair.tidy import width
 from ...readers.stored import UNITS
 from ...support.wording import option
+from ..log import logger, warn
 from .surface_input import InputSurface
 
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}

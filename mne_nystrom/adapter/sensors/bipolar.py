@@ -12,10 +12,10 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
-from mne.utils import logger, warn
 
 from ...support.arrays import Array, norm
 from ...support.wording import list_names
+from ..log import logger, quiet_mne, warn
 from .channels import has_position, has_reference, is_bipolar, is_coil
 
 # Metres within which two stored positions are one electrode's.
@@ -39,6 +39,7 @@ def _readings(name: str) -> Iterator[tuple[str, str]]:
 
 
 @cache
+@quiet_mne()
 def _template(kind: str) -> dict[str, Array]:
     """Return the electrodes of one of MNE's montages, in the head frame."""
     montage = mne.channels.make_standard_montage(kind)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.utils import logger, warn
 
 from ...support.arrays import Array
 from ...support.errors import InputError
 from ...support.wording import list_names, option
+from ..log import logger, warn
 from .channels import has_position, pick_contacts
 
 

@@ -3,12 +3,12 @@
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.utils import warn
 
 from ...meshes.mesh import Mesh
 from ...support.arrays import Array, dot, norm, unit
 from ...support.errors import InputError
 from ...support.wording import list_names, option
+from ..log import warn
 from .channels import Meg
 from .sensor_checks import SEE_THE_HEAD, inside_for_mne
 

@@ -17,6 +17,7 @@ from ...support.wording import option
 from ..heads.sphere_anatomy import SphereAnatomy
 from ..heads.tissues import check_not_in_air
 from ..info_trans_src import InfoLike, TransLike, load_info, load_trans
+from ..log import quiet_mne
 from ..mne_private import prep_meg_channels, prepare_for_forward
 from . import coil_checks, sensor_checks
 from .bipolar import place_cathodes
@@ -102,6 +103,7 @@ def _usual_channels(
     return info
 
 
+@quiet_mne()
 def _for_mne(info: mne.Info, picks: Picks, among: Array) -> mne.Info:
     """Reduce `info`, with the contacts last, and as EEG so that MNE keeps them."""
     if len(among) == len(info["chs"]) and not picks.contacts.size:
@@ -134,9 +136,9 @@ def make_sensor_array(
     """
     if src is None:
         # Older releases of MNE prepare no sensors without a source.
-        src = mne.setup_volume_source_space(
-            pos=dict(rr=np.zeros((1, 3)), nn=np.eye(3)[:1]), verbose="warning"
-        )
+        with quiet_mne():
+            point = dict(rr=np.zeros((1, 3)), nn=np.eye(3)[:1])
+            src = mne.setup_volume_source_space(pos=point)
     flags = dict(meg=meg, eeg=eeg, ieeg=ieeg, ignore_ref=ignore_ref)
     meg, eeg, ieeg, ignore_ref = (_check_flag(*flag) for flag in flags.items())
     mri_head_t, trans_origin = load_trans(trans)
@@ -163,7 +165,6 @@ def make_sensor_array(
         eeg=eeg or bool(picks.contacts.size),
         ignore_ref=ignore_ref,
         allow_bem_none=True,
-        verbose="warning",
     )
     for ch, k in zip(picked["chs"][::-1], picks.contacts[::-1], strict=False):
         ch.update(kind=info["chs"][k]["kind"], coil_type=info["chs"][k]["coil_type"])
@@ -177,7 +178,7 @@ def make_sensor_array(
         prepared = sensors["meg"]
         if accuracy != "accurate":
             prepared = prep_meg_channels(
-                reduced, accuracy=accuracy, ignore_ref=ignore_ref, verbose="warning"
+                reduced, accuracy=accuracy, ignore_ref=ignore_ref
             )
         coils = Meg.from_mne(prepared, head_to_mri, set(names(placed.coils)))
         if not _is_layerless(head):

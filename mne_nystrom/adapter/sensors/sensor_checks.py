@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.utils import logger, warn
 
 from ...meshes.mesh import Mesh
 from ...meshes.smooth import SmoothSurface
 from ...support.arrays import Array, dot, norm, unit
 from ...support.errors import InputError
 from ...support.wording import list_names, option
+from ..log import logger, warn
 from .channels import has_reference, is_bipolar
 
 SEE_THE_HEAD = "mne_nystrom.viz.plot_head_model shows the head with its sensors."

@@ -1,7 +1,6 @@
 """Solve a checked head, and say in MNE's log how well its patches fit."""
 
 import numpy as np
-from mne.utils import logger, warn
 
 from ...anatomy.anatomy import Anatomy, Interface
 from ...patches.head_fit import HeadFit, fit_head
@@ -15,6 +14,7 @@ from ...support.memory import format_bytes
 from ...support.wording import option
 from ...support.workers import Workers
 from ..heads.mended_layers import report_smoothing
+from ..log import logger, warn
 from .sphere_field import SphereField
 
 # This roughness leaves a median error of about 3e-3.

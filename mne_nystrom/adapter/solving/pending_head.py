@@ -5,7 +5,6 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from mne.utils import logger
 
 from ...anatomy.anatomy import Anatomy
 from ...solver.lead_field import LeadField, Sensors
@@ -23,6 +22,7 @@ from ..heads.tissues import (
     find_source_tissues,
     with_conductivities,
 )
+from ..log import logger
 from ..sensors.channels import Channels
 from .fitting import fit_and_factor
 from .sphere_field import SphereField

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from mne.utils import warn
 from scipy import sparse
 
 from ...analytic import sphere_eeg_gain
@@ -12,6 +11,7 @@ from ...analytic._meg import sphere_meg_gain
 from ...support.arrays import Array, norm, unit
 from ...support.workers import Workers
 from ..heads.sphere_anatomy import SphereAnatomy
+from ..log import warn
 from ..sensors.channels import Channels, Eeg, Meg
 
 # Sources for one worker at a time.

@@ -9,7 +9,6 @@ from pathlib import Path
 import mne
 import numpy as np
 from mne.transforms import apply_trans
-from mne.utils import warn
 from scipy.spatial import ConvexHull, KDTree
 
 from ...analytic import sphere_points
@@ -19,6 +18,7 @@ from ...meshes.mesh import Mesh
 from ...support.arrays import Array, norm
 from ...support.wording import option
 from ..heads.sphere_anatomy import SphereAnatomy
+from ..log import warn
 
 CHECK_SOURCES = (
     "Check that the source space is in metres, belongs to this head, and is in the "

@@ -5,7 +5,6 @@ from collections.abc import Collection
 import mne
 import numpy as np
 from mne.transforms import apply_trans
-from mne.utils import logger
 from scipy.spatial import KDTree
 
 from ...anatomy.anatomy import OUTSIDE, Anatomy
@@ -14,6 +13,7 @@ from ...support.arrays import Array
 from ...support.errors import InputError
 from ...support.wording import option
 from ..heads.sphere_anatomy import SphereAnatomy
+from ..log import logger
 from ..mne_private import adjust_patch_info
 from ..sensors.sensor_checks import inside_for_mne
 from .source_checks import CHECK_SOURCES, check_fit, check_millimetres

@@ -6,7 +6,6 @@ from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
-from mne.utils import logger
 
 from ..._version import __version__
 from ...anatomy import storage
@@ -16,6 +15,7 @@ from ...patches.curved import Patches
 from ...patches.sizing import PatchGoals
 from ...solver.settings import SolverSettings
 from ...solver.system import SolvedHead, factor_head
+from ..log import logger
 from ..runtime import make_workers
 
 State = dict[str, Any]

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 from mne.transforms import apply_trans
-from mne.utils import warn
 
 from ....anatomy.segmentation import Segmentation
 from ....meshes.mesh import Mesh
 from ....support.arrays import Array, norm
+from ...log import warn
 from .files import Aseg
 
 _SAMPLES = 5000

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from mne.utils import logger, warn
 
 from ....anatomy.anatomy import Anatomy
 from ....anatomy.brain import Brain, build_brain
 from ....meshes.mesh import Mesh
 from ....support.wording import option
+from ...log import logger, warn
 from ..bem_surfaces import check_conductivity, check_layers
 from ..surface_input import Surfaces, gather
 from ..tissues import (
