@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from .adapter.heads.conductivity import warn_of_wrong_unit
 from .adapter.heads.loading import Bem, load_anatomy, read_anatomy, whole_head
 from .adapter.heads.mended_layers import report_smoothing
+from .adapter.heads.segmented.head import load_segmentation
+from .adapter.heads.segmented.reading import LabelNames, Segmented
 from .adapter.heads.subject.freesurfer import load_subject
 from .adapter.heads.surface_input import Surfaces
 from .adapter.heads.tissue_surfaces import load_solids
@@ -22,13 +24,14 @@ from .adapter.heads.tissues import (
     check_tissue_conductivity,
     find_tissues,
 )
-from .adapter.log import private_level
+from .adapter.log import private_level, verbose
 from .adapter.stored.head_files import write_head_file
 from .anatomy import storage
 from .anatomy.anatomy import Anatomy, Tissue
 from .anatomy.carving import carve_solid
 from .anatomy.holes import NoHole, drill
 from .anatomy.roles import role_of
+from .readers.bem_dicts import to_mne_surfaces
 from .support.arrays import Array
 
 _OUTSIDE = "outside"
@@ -125,6 +128,62 @@ class Head:
         given: Any = whole_head(bem) or bem
         return cls._of(
             load_subject(subject, subjects_dir, given, conductivity, ventricles)
+        )
+
+    @classmethod
+    @verbose
+    def from_segmentation(
+        cls,
+        image: Segmented,
+        labels: LabelNames,
+        *,
+        subject: str | None = None,
+        subjects_dir: str | os.PathLike[str] | None = None,
+        conductivity: Conductivities | None = None,
+        verbose: bool | str | int | None = None,
+    ) -> "Head":
+        """Make a head with folded grey and white matter from a segmented MRI.
+
+        Parameters
+        ----------
+        image : path-like | nibabel image | list
+            A label volume of the whole head (NIfTI, MGZ or MINC), SimNIBS's ``m2m_``
+            folder, or a list of probability maps, which count as the numbers from 1 up.
+        labels : "simnibs" | "spm" | "roast" | dict
+            The tool whose numbers these are, or the number or numbers of each of
+            ``white``, ``brain`` (the grey matter), ``csf``, ``skull``, ``spongy``,
+            ``scalp``, ``eyes``, ``blood``, ``muscle`` and ``air`` that exists.
+        subject : str | None
+            The FreeSurfer subject of the same MRI, in whose surface RAS the head then
+            is. With None, it stays in the image's world frame.
+        subjects_dir : path-like | None
+            The folder that holds the subject. None takes ``SUBJECTS_DIR``.
+        conductivity : dict | array-like of float | None
+            In S/m, for some tissues by name, or for all layers, inner to outer. The
+            others get SimNIBS's.
+        verbose : bool | str | int | None
+            How much to log; see :func:`mne.verbose`.
+
+        Returns
+        -------
+        head : Head
+            With ``white``, ``brain``, ``csf``, ``skull``, ``scalp`` and ``eyes``, as
+            far as they exist.
+
+        Raises
+        ------
+        ValueError
+            If the image holds no labels, a number has no name, the tissues make no
+            head by these labels, or the head is not the subject's.
+
+        Notes
+        -----
+        The skull and scalp become smooth and closed, and the other tissues are folded
+        into their hosts. The log tells how much volume moved where. See
+        :doc:`/segmentations`.
+        """
+        return cls._of(
+            load_segmentation(image, labels, subject, subjects_dir, conductivity)
         )
 
     def __repr__(self) -> str:
@@ -265,6 +324,26 @@ class Head:
         tissues = self._anatomy.tissue_at(array.reshape(-1, 3))
         names = np.array([*self._anatomy.names, _OUTSIDE])
         return names[tissues.reshape(array.shape[:-1])]
+
+    def as_bem(self) -> list[dict[str, Any]]:
+        """Return the smooth shells as MNE's BEM surfaces.
+
+        Returns
+        -------
+        surfaces : list of dict
+            Outer to inner, as :func:`mne.read_bem_surfaces` gives them, each with the
+            conductivity of its layer. Holes and added tissues are left out. So is a
+            folded brain, whose conductivity then fills the inner skull.
+        """
+        anatomy = self._anatomy
+        # The first tissue of a shell is its layer, and later ones are holes in that.
+        sigma = {one.shell: one.conductivity for one in anatomy.tissues[::-1]}
+        first = anatomy.shells.index(anatomy.inner)
+        if anatomy.inner in anatomy.folded_sheets:
+            first += 1
+        sigma[first] = sigma.get(len(anatomy.brain_shells) - 1, sigma[first])
+        kept = range(first, len(anatomy.shells))
+        return to_mne_surfaces(anatomy.shells[first:], [sigma[k] for k in kept])
 
     def save(self, fname: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the head to a file that :func:`read_head` reads.

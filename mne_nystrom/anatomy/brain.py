@@ -1,4 +1,8 @@
-"""The boundary between the brain and its CSF, from a segmentation and pial surfaces."""
+"""The boundaries of grey and white matter, from voxels and FreeSurfer's surfaces.
+
+Both are zeros of levels on one grid. The grey one stays below the skull and the white
+one below the grey, so that they cross nothing, wherever the tissues touch.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,18 +15,20 @@ from ..meshes.mesh import Mesh, join
 from ..meshes.smooth import SmoothSurface
 from ..support.arrays import Array, dot, unit
 from ..volumes.grid import Grid, pieces
+from ..volumes.labels import BRAIN, Labels
+from ..volumes.levels import blurred, eroded, large, parted, sharp, without_specks
 from .segmentation import Segmentation
 
 # The voxels' side in an adult, whose inner skull holds as much as a ball of this
 # radius. A smaller head has finer folds, and gets smaller voxels down to a limit.
 _STEP, _ADULT, _LEAST_STEP = 1e-3, 0.066, 0.7e-3
-# The rest are in voxels. Clefts that are narrower than about 1.4 blurs close.
-_BLUR = 0.85
-# The least CSF under the skull, and the least brain between CSF and a ventricle.
-_UNDER_SKULL, _WALL = 1.0, 1.5
-_LEAST_VENTRICLE = 100
-# A level this close to zero, with none much further around it, is a hairline.
-_FAINT = 0.2
+# The rest are in voxels. Pial surfaces leave hairlines of CSF between touching gyri,
+# which a blur closes. In a volume of labels, a sulcus of one voxel is meant.
+_PIAL_BLUR, _LABEL_BLUR, _WHITE_BLUR = 0.85, 0.7, 0.85
+# The least CSF under a subject's inner skull, and under one that follows the labels.
+_UNDER_SKULL, _UNDER_LABELS = 1.0, 0.5
+# The smallest island or pocket that is kept, and the smallest cavity.
+_SPECK, _CAVITY = 100, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +38,25 @@ class Brain:
     Attributes
     ----------
     outer : Mesh
-        The folded surface, in one piece.
+        The folded surface. Its largest piece comes first.
     ventricles : tuple of Mesh
         The pieces within it.
+    white : Mesh | None
+        The boundary of the white matter, in any number of pieces.
+    grid : Grid
+        The voxels from which they were meshed.
+    levels : tuple of array
+        Positive in the brain, and in its white matter if it has any.
+    cavity : float
+        The volume, in m³, that pial surfaces span although it is not labelled brain.
     """
 
     outer: Mesh
     ventricles: tuple[Mesh, ...]
+    white: Mesh | None
+    grid: Grid
+    levels: tuple[Array, ...]
+    cavity: float
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -54,8 +72,9 @@ def build_brain(
     skull: Mesh,
     sources: Array,
     ventricles: bool = True,
+    whites: Sequence[Mesh] | None = None,
 ) -> Brain:
-    """Mesh the boundary between brain and CSF, about as finely as the MRI.
+    """Mesh a FreeSurfer subject's brain, about as finely as the MRI.
 
     Parameters
     ----------
@@ -70,90 +89,116 @@ def build_brain(
         At the medial wall, the white surface has no cortex over it to do that.
     ventricles : bool
         Whether the ventricles are CSF. Otherwise they count as brain, as any other
-        enclosed pocket does.
+        enclosed pocket but a cavity does.
+    whites : sequence of Mesh | None
+        The white surfaces. With none, `aseg` gives all white matter, and with None
+        there is no white matter.
 
     Returns
     -------
     Brain
         Closed and manifold pieces that cross nothing.
     """
-    step = float(np.clip(_STEP * skull.radius / _ADULT, _LEAST_STEP, _STEP))
-    solid = aseg.brain & ~aseg.cortex if pials else aseg.brain
     extent = [aseg.corners(aseg.brain), *(pial.rr for pial in pials)]
-    grid = Grid.around(np.vstack(extent), step, 3)
-    filled = grid.resampled(solid, aseg.affine)
+    grid = Grid.around(np.vstack(extent), _step(skull), 3)
+
+    def shares(mask: Array) -> Array:
+        return grid.resampled(mask, aseg.affine)
+
+    filled = shares(aseg.brain & ~aseg.cortex if pials else aseg.brain)
     # Shares add up, so that no slit remains where two structures meet within a voxel.
     for pial in pials:
         filled += grid.filled_by(pial)
-    filled = np.minimum(filled + grid.around_points(sources), 1)
+    covered = grid.around_points(sources)
+    filled = np.minimum(filled + covered, 1)
+    unlabelled = shares(aseg.brain) < 0.5
+    cavity = _cavities(unlabelled & (filled > 0.5))
+    level = _capped(grid, blurred(filled, _PIAL_BLUR), skull, _UNDER_SKULL)
+    level = without_specks(level, np.inf)
+    if ventricles and aseg.ventricles.any():
+        fluid = blurred(shares(aseg.ventricles) * ~covered, _PIAL_BLUR)
+        # A wall of brain parts them from the outer CSF.
+        level = _without(level, np.minimum(fluid, eroded(eroded(level))))
+    if cavity.any():
+        fluid = unlabelled & ndimage.maximum_filter(cavity, 5)
+        level = _without(level, blurred(fluid.astype(np.float32), _PIAL_BLUR))
+
+    white = None
+    if whites is not None:
+        white = shares(aseg.tracts if whites else aseg.tracts | aseg.cerebral)
+        for mesh in whites:
+            white += grid.filled_by(mesh)
+        if whites:
+            white = np.clip(white, 0, 1 - shares(aseg.nuclei | aseg.ventricles))
+    return _meshed(grid, level, white, np.count_nonzero(cavity) * grid.step**3)
+
+
+def labelled_brain(labels: Labels, skull: Mesh) -> Brain:
+    """Mesh the brain of a label volume within `skull`, both in the labels' frame."""
+    step = _step(skull)
+    # Resampling would blur voxels that have about the right size.
+    if np.ptp(labels.sizes) < 1e-4 * step and 0.85 < labels.sizes[0] / step < 1.25:
+        step = float(labels.sizes[0])
+    grid = Grid.around(skull.rr, step, 2)
+    level = sharp(labels.shares(grid, labels.mask(*BRAIN)), _LABEL_BLUR)
+    level = _capped(grid, level, skull, _UNDER_LABELS)
+    both = all(name in labels.volumes for name in BRAIN)
+    white = labels.shares(grid, labels.mask("white")) if both else None
+    return _meshed(grid, without_specks(parted(level), _SPECK), white)
+
+
+def _step(skull: Mesh) -> float:
+    return float(np.clip(_STEP * skull.radius / _ADULT, _LEAST_STEP, _STEP))
+
+
+def _cavities(doubtful: Array) -> Array:
+    """Keep the parts of a mask that are neither thin nor small."""
+    if not (core := eroded(eroded(doubtful))).any():
+        return core
+    thick = large(doubtful & ~eroded(eroded(eroded(~core))), _CAVITY)
+    return thick & (np.count_nonzero(thick) > _CAVITY)
+
+
+def _without(level: Array, fluid: Array) -> Array:
+    """Take the inside of one level out of another's."""
+    return np.where(eroded(-fluid) < 0, np.minimum(level, -fluid), level)
+
+
+def _capped(grid: Grid, level: Array, skull: Mesh, gap: float) -> Array:
+    """Lower `level` so that it is positive only from a `gap` below the skull."""
     in_skull = grid.filled_by(skull) > 0.5
-    level = _capped(grid, _decided(_level(filled)), skull, in_skull)
-    found = pieces(grid.boundary(level))
-    if not found:
-        raise ValueError("None of the brain lies inside the inner skull.")
-    outer = Mesh(found[0].rr, found[0].tris, "brain")
-    inner = _ventricles(aseg, outer, sources, step) if ventricles else ()
-    return Brain(outer, inner)
-
-
-def _level(filled: Array) -> Array:
-    """Blur shares of voxels into about the depth below their boundary, in voxels."""
-    blurred = ndimage.gaussian_filter(filled, _BLUR, mode="constant")
-    return (blurred - 0.5) * np.float32(_BLUR * np.sqrt(2 * np.pi))
-
-
-def _decided(level: Array) -> Array:
-    """Close or widen the tunnels, and widen the bridges, that barely exist.
-
-    Each would take many tiny triangles and carry no current.
-    """
-    faint = np.flatnonzero(np.abs(level) < _FAINT)
-    own = level.flat[faint]
-    strides = np.array([level[0].size, level.shape[2], 1])
-    cube = strides @ (np.indices((3, 3, 3)).reshape(3, -1) - 1)
-    around = level.take(faint[:, None] + cube, mode="clip")
-    thin = (around * np.sign(own)[:, None]).max(axis=1) < 2 * _FAINT
-    level = level.copy()
-    level.flat[faint[thin]] = np.where(own[thin] > -_FAINT / 2, _FAINT, -_FAINT)
-    return level
-
-
-def _capped(grid: Grid, level: Array, skull: Mesh, in_skull: Array) -> Array:
-    """Lower `level` so that it is positive only some way below the skull."""
-    deep = ndimage.minimum_filter(
-        in_skull, 2 * int(_UNDER_SKULL + 2) + 1, mode="nearest"
-    )
-    near = np.flatnonzero(ndimage.maximum_filter(level > 0, 3) & in_skull & ~deep)
-    capped = np.where(in_skull, level, np.float32(-1))
+    deep = in_skull
+    for _ in range(int(np.sqrt(3) * (gap + 1.3))):
+        deep = eroded(deep)
+    near = np.flatnonzero(~eroded(level <= 0) & in_skull & ~deep)
+    capped = np.where(in_skull, level, np.minimum(level, np.float32(-gap - 0.5)))
     points = grid.centres(near)
     foot = skull.closest(points)
     # The solver sees the smooth skull, which dips below the triangles where concave.
-    rise = SmoothSurface.through(skull).project(points) - foot.point
-    dip = np.minimum(dot(rise, unit(skull.area_vectors)[foot.triangle]), 0)
-    depth = (foot.distance + dip) / grid.step
-    capped.flat[near] = np.minimum(capped.flat[near], depth - _UNDER_SKULL)
+    height, up = SmoothSurface.through(skull)._lift(foot)
+    rise = height * dot(up, unit(skull.area_vectors)[foot.triangle])
+    depth = (foot.distance + np.minimum(rise, 0)) / grid.step
+    capped.flat[near] = np.minimum(capped.flat[near], depth - gap)
     return capped
 
 
-def _ventricles(
-    aseg: Segmentation, outer: Mesh, sources: Array, step: float
-) -> tuple[Mesh, ...]:
-    """Mesh the ventricles where a wall of brain can part them from the outer CSF."""
-    if not aseg.ventricles.any():
-        return ()
-    grid = Grid.around(aseg.corners(aseg.ventricles), step, 4)
-    filled = grid.resampled(aseg.ventricles, aseg.affine)
-    level = _decided(_level(filled * ~grid.around_points(sources)))
-    near = np.flatnonzero(ndimage.maximum_filter(level > 0, 3))
-    # Searching the whole of the outer surface would take longer than all the rest.
-    in_box = np.minimum(outer.rr - grid.origin, grid.far_corner - outer.rr).min(1) > 0
-    close = outer.tris[in_box[outer.tris].any(axis=1)]
-    walls = Mesh(outer.rr, close if len(close) else outer.tris)
-    depth = walls.closest(grid.centres(near)).distance / step
-    depth[grid.filled_by(outer).flat[near] < 0.5] *= -1
-    level.flat[near] = np.minimum(level.flat[near], depth - _WALL)
-    return tuple(
-        Mesh(piece.rr, piece.tris[:, ::-1].copy(), "ventricle")
-        for piece in pieces(grid.boundary(level))
-        if piece.volume > _LEAST_VENTRICLE * step**3
-    )
+def _meshed(grid: Grid, level: Array, white: Array | None, cavity: float = 0) -> Brain:
+    """Mesh the brain's `level`, and the shares of `white` matter within it."""
+    found = _pieces(grid, level, "brain")
+    if not found:
+        raise ValueError("None of the brain lies inside the inner skull.")
+    outer = join([piece for piece in found if piece.volume > 0], "brain")
+    pockets = tuple(piece for piece in found if piece.volume < 0)
+    if white is not None:
+        deep = np.minimum(sharp(white, _WHITE_BLUR), eroded(level))
+        deep = without_specks(parted(deep), _SPECK)
+        if found := _pieces(grid, deep, "white matter"):
+            mesh = join(found, "white matter")
+            return Brain(outer, pockets, mesh, grid, (level, deep), cavity)
+    return Brain(outer, pockets, None, grid, (level,), cavity)
+
+
+def _pieces(grid: Grid, level: Array, name: str) -> list[Mesh]:
+    least = _SPECK / 2 * grid.step**3
+    found = pieces(grid.boundary(level))
+    return [Mesh(m.rr, m.tris, name) for m in found if abs(m.volume) > least]

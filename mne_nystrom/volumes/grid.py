@@ -5,7 +5,7 @@ from itertools import combinations
 
 import igl
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from ..meshes.mesh import Mesh
 from ..meshes.topology import label_groups
@@ -46,6 +46,12 @@ class Grid:
             np.unravel_index(voxels, self.shape), 1
         )
 
+    def at(self, values: Array, points: Array) -> Array:
+        """Interpolate `values` on this grid at `points`, shape (n, 3); 0 beyond it."""
+        return ndimage.map_coordinates(
+            values, (points - self.origin).T / self.step, order=1
+        )
+
     def around_points(self, points: Array) -> Array:
         """Mark the eight voxels around each of `points` that is within the grid."""
         low = np.floor((points - self.origin) / self.step).astype(np.int64)
@@ -59,11 +65,21 @@ class Grid:
         """Interpolate a volume, 0 outside, whose indices `affine` takes to metres."""
         own = np.diag([self.step] * 3 + [1.0])
         own[:3, 3] = self.origin
-        padded, indices = np.pad(values, 1), np.linalg.solve(affine, own)
-        indices[:3, 3] += 1
-        return ndimage.affine_transform(
-            padded.astype(np.float32), indices, output_shape=self.shape, order=1
-        )
+        indices = np.linalg.solve(affine, own)
+        rows, axes = np.nonzero(np.abs(indices[:3, :3].T) > 1e-6)
+        if len(rows) > 3:
+            indices[:3, 3] += 1
+            padded = np.pad(values, 1).astype(np.float32)
+            return ndimage.affine_transform(
+                padded, indices, output_shape=self.shape, order=1
+            )
+        # Along the volume's own axes it is quicker, and averages smaller voxels.
+        values = values.transpose(axes)
+        for k, axis in enumerate(axes):
+            stride, start = indices[axis, k], indices[axis, 3]
+            centres = start + stride * np.arange(self.shape[k])
+            values = _averaged(values, centres, max(abs(stride), 1))
+        return np.ascontiguousarray(values)
 
     def filled_by(self, mesh: Mesh) -> Array:
         """Return the share of each voxel that a closed mesh encloses.
@@ -89,7 +105,7 @@ class Grid:
         of crossings, and faces the negative values. It may have many pieces, or none.
         """
         level = np.pad(level[1:-1, 1:-1, 1:-1], 1, constant_values=-1)
-        _join_diagonals(level)
+        join_diagonals(level)
         nx, ny, nz = self.shape
         count = np.zeros(self.shape, np.int8)
         inside = level > 0
@@ -135,6 +151,15 @@ def pieces(mesh: Mesh) -> list[Mesh]:
     return sorted(found, key=lambda piece: -piece.volume)
 
 
+def _averaged(values: Array, centres: Array, width: float) -> Array:
+    """Average the first axis over a `width` around `centres`, and make it the last."""
+    apart = np.abs(centres[:, None] - np.arange(len(values)))
+    weights = np.clip((width + 1) / 2 - apart, 0, 1) / width
+    matrix = sparse.csr_array(np.where(weights > 1e-4, weights, 0).astype(np.float32))
+    flat = np.ascontiguousarray(values).reshape(len(values), -1)
+    return (matrix @ flat.astype(np.float32)).T.reshape(*values.shape[1:], -1)
+
+
 def _hits(across: Array, along: Array, tris: Array) -> tuple[Array, Array, Array]:
     """Cut triangles with the rays at all whole coordinates `across`, shape (n, 2).
 
@@ -158,7 +183,7 @@ def _hits(across: Array, along: Array, tris: Array) -> tuple[Array, Array, Array
     return rays.take(hit, axis=0), heights, -np.sign(whole)
 
 
-def _join_diagonals(level: Array) -> None:
+def join_diagonals(level: Array) -> None:
     """Join positive voxels that meet only across a face's diagonal, in place.
 
     Marching cubes might otherwise put four triangles on an edge there, or cross them.

@@ -1,12 +1,32 @@
-"""Notice conductivities that no tissue has."""
+"""Published conductivities, and a notice of those that no tissue has."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ..log import warn
 
+#: SimNIBS's, in S/m. Its ``skull`` is the average of compact and spongy bone.
+PUBLISHED = dict(
+    white=0.126,
+    brain=0.275,
+    csf=1.654,
+    skull=0.01,
+    spongy=0.025,
+    scalp=0.465,
+    eyes=0.5,
+    blood=0.6,
+    muscle=0.16,
+    air=0.0,
+)
+_COMPACT = 0.008
 # In S/m. CSF, the best conductor in a head, has 1.8, and sea water 5. In mS/m, even
 # the lowest value in use for the brain is above 100.
 _HIGHEST = 10.0
+
+
+def published_conductivity(names: Sequence[str]) -> list[float]:
+    """Return that of each tissue of a head; beside spongy bone, skull is compact."""
+    table = PUBLISHED | (dict(skull=_COMPACT) if "spongy" in names else {})
+    return [table[name] for name in names]
 
 
 def warn_of_wrong_unit(conductivity: Iterable[float]) -> None:

@@ -1,0 +1,1 @@
+"""A head from the segmentation of another tool."""

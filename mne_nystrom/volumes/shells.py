@@ -1,0 +1,162 @@
+"""Smooth, closed and nested shells for the skull and scalp of a label volume.
+
+Each is the zero of a level that is about the depth below it. An outer level is at
+least the inner one plus a gap, so the shells cannot cross.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, special
+
+from ..meshes.mesh import Mesh
+from ..meshes.remesh.resample import resample
+from ..support.arrays import Array
+from .grid import Grid, pieces
+from .labels import BONE, BRAIN, Ball, Labels
+from .levels import largest
+
+# The voxels' side in an adult. All other lengths are in these voxels.
+_STEP = 2e-3
+# What is much thinner than the blur vanishes. The face and neck take the larger one.
+_BLUR, _OUTER_BLUR, _FACE_BLUR = 2.0, 3.0, 3.5
+# The least thickness of skull and scalp, and of the scalp around an eye.
+_GAP, _LID = 1.1, 0.8
+# The cranial cavity ends this far from its core, which a ball of this radius can reach.
+# That parts it from the spinal canal, the optic nerves and the veins of the neck.
+_CORE, _BEYOND_CORE = 7.5, 11.0
+# How far from that cavity bone is skull, the scalp is not face, and the neck is kept.
+_SKULL, _VAULT, _NECK = 8.0, 14.0, 50.0
+# The edge of the triangles.
+_EDGE = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Shells:
+    """Closed meshes, in the labels' own frame. The eyes lie within the scalp."""
+
+    inner: Mesh
+    outer: Mesh
+    skin: Mesh
+    eyes: tuple[Mesh, ...]
+
+
+def find_shells(labels: Labels) -> Shells:
+    """Close the skull and the skin, whatever openings and cuts they have."""
+    step, head = _STEP * labels.scale, labels.codes > 0
+    grid = labels.grid(head, step, 7)
+    cavity = labels.shares(grid, labels.mask(*BRAIN, "csf", "blood"))
+    core = largest(_distance(cavity < 0.5) > _CORE)
+    cavity *= _ramp(_BEYOND_CORE - _distance(core))
+    inner = _smooth(cavity, _BLUR)
+    away = _distance(largest(inner > 0))
+
+    tissue = labels.shares(grid, head)
+    closed = _closed(tissue)
+    eyes = _eye_level(grid, balls := labels.balls("eyes"))
+    # Air within the head insulates, as bone does.
+    bone = labels.shares(grid, labels.mask(*BONE)) + closed - tissue
+    bone = np.minimum(bone + cavity, _ramp(np.minimum(_SKULL - away, -eyes - 2 * _LID)))
+    outer = _around(
+        _smooth(np.maximum(bone, _ramp(inner + _GAP)), _OUTER_BLUR), inner + _GAP
+    )
+
+    least = np.maximum(outer + _GAP, eyes + _LID)
+    closed = np.maximum(closed * _ramp(_NECK - away), _ramp(least))
+    face = _ramp(ndimage.gaussian_filter((away - _VAULT) / _VAULT, _BLUR))
+    skin = (1 - face) * _smooth(closed, _BLUR) + face * _smooth(closed, _FACE_BLUR)
+    skin = _around(skin, least)
+    shells = [
+        _mesh(grid, level, _EDGE * step, name)
+        for level, name in (
+            (inner, "inner skull"),
+            (outer, "outer skull"),
+            (skin, "scalp"),
+        )
+    ]
+    fitted = (_eye(ball, shells[1:], _LID * step / 2) for ball in balls)
+    return Shells(shells[0], shells[1], shells[2], tuple(eye for eye in fitted if eye))
+
+
+def _ramp(level: Array) -> Array:
+    """Return the share of each voxel in which a level is positive."""
+    return np.clip(level + np.float32(0.5), 0, 1)
+
+
+def _distance(mask: Array) -> Array:
+    """Return about how far each voxel is from `mask`, by way of every second one."""
+    coarse = ndimage.distance_transform_edt(~mask[::2, ::2, ::2]).astype(np.float32)
+    fine = Grid(np.zeros(3), 0.5, mask.shape)
+    padded = np.pad(2 * coarse, (0, 1), mode="edge")
+    return np.maximum(fine.resampled(padded, np.eye(4)) - 0.5, 0)
+
+
+def _smooth(shares: Array, blur: float) -> Array:
+    """Return the depth below a smooth boundary of `shares`, up to a few blurs."""
+    blurred = np.clip(ndimage.gaussian_filter(shares, blur, mode="constant"), 0, 1)
+    level = np.full(shares.shape, -3.1 * blur, np.float32)
+    level[blurred > 0.5] *= -1
+    band = np.abs(blurred - 0.5) < 0.499
+    level[band] = blur * special.ndtri(blurred[band])
+    # Blurring shrinks what is convex. A second blur tells by how much.
+    return 2 * level - ndimage.gaussian_filter(level, blur, mode="nearest")
+
+
+def _around(level: Array, least: Array) -> Array:
+    """Raise `level` smoothly, until its zero lies outside that of `least`."""
+    for _ in range(2):
+        lack = np.maximum(least - level, 0) * (np.abs(least) < 1)
+        level = level + 2 * ndimage.gaussian_filter(lack, _BLUR)
+    return np.maximum(level, least - _GAP / 3)
+
+
+def _closed(shares: Array) -> Array:
+    """Fill the head's air, also where it is open to the outside, as the nose's is."""
+    wide = _distance(shares > 0.5) > 3
+    outside = _distance(largest(wide)) < 5
+    return np.where(outside, shares, np.float32(1))
+
+
+def _eye_level(grid: Grid, balls: list[Ball]) -> Array:
+    """Return about the depth in the closest eye."""
+    level = np.full(grid.shape, -_NECK, np.float32)
+    for ball in balls:
+        low = (ball.centre - ball.radii[2] - grid.origin) / grid.step - 6
+        high = low + 2 * ball.radii[2] / grid.step + 13
+        box = tuple(map(slice, *np.clip([low, high], 0, grid.shape).astype(int)))
+        arms = grid.origin + grid.step * np.moveaxis(np.mgrid[box], 0, -1) - ball.centre
+        depth = 1 - np.linalg.norm(arms @ ball.axes / ball.radii, axis=-1)
+        level[box] = np.maximum(level[box], depth * ball.radii.mean() / grid.step)
+    return level
+
+
+def _eye(ball: Ball, walls: list[Mesh], gap: float) -> Mesh | None:
+    """Mesh an eye, shrunk if need be to stay a `gap` from the skull and the skin."""
+    grid = Grid.around(np.outer([-1, 1], np.ones(3)), 0.2, 2)
+    level = 1 - np.linalg.norm(grid.centres(np.arange(np.prod(grid.shape))), axis=1)
+    sphere = resample(grid.boundary(level.reshape(grid.shape) / grid.step), 0.2)
+    arms = sphere.rr / np.linalg.norm(sphere.rr, axis=1, keepdims=True) * ball.radii
+    arms = arms @ (ball.axes * np.linalg.det(ball.axes)).T
+    outer, skin = walls
+    for size in np.arange(1, 0.5, -0.05):
+        rr = ball.centre + size * arms
+        if min(wall.closest(rr).distance.min() for wall in walls) > gap:
+            if skin.contains(rr).all() and not outer.contains(rr).any():
+                return Mesh(rr, sphere.tris, "eye")
+    return None
+
+
+def _mesh(grid: Grid, level: Array, edge: float, name: str) -> Mesh:
+    """Cover the largest piece of a level's zero with even triangles."""
+    found = pieces(grid.boundary(level))[0]
+    mesh = resample(Mesh(found.rr, found.tris, name), edge)
+    # The solver's smooth surface runs through the vertices, so they go onto the zero.
+    spline = ndimage.spline_filter(level, output=np.float32, mode="mirror")
+    at, normals = (mesh.rr - grid.origin) / grid.step, mesh.vertex_normals
+
+    def value(points: Array) -> Array:
+        return ndimage.map_coordinates(spline, points.T, prefilter=False, mode="mirror")
+
+    slope = (value(at - 0.25 * normals) - value(at + 0.25 * normals)) / 0.5
+    lifts = np.clip(value(at) / np.maximum(slope, 0.3), -0.25, 0.25)
+    return Mesh(mesh.rr + grid.step * lifts[:, None] * normals, mesh.tris, name)
