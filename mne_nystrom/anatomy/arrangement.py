@@ -8,7 +8,7 @@ import numpy as np
 from ..meshes.crossings import find_crossings
 from ..meshes.mesh import Mesh, join
 from ..meshes.remesh import remesh
-from ..meshes.repair.folds import find_folds
+from ..meshes.repair.inversions import find_inversions
 from ..meshes.rims import onto_all
 from ..meshes.smooth import SmoothSurface
 from ..meshes.topology import Sides
@@ -117,7 +117,7 @@ def _crossing(anatomy: Anatomy) -> str:
     """Say where a mesh passes through itself or another, if any does."""
     meshes = [one.mesh for one in anatomy.interfaces]
     for mesh in meshes:
-        for fault in find_folds(mesh)[1]:
+        for fault in find_inversions(mesh)[1]:
             return f"{fault.describe(mesh.name)} {fault.remedy}"
     for i, j in anatomy.neighbours():
         if len(points := find_crossings(meshes[i], meshes[j]).points):

@@ -9,7 +9,7 @@ import numpy as np
 from ..meshes.crossings import find_crossings
 from ..meshes.faults import Change, Fault, millimetres
 from ..meshes.mesh import Mesh
-from ..meshes.repair.mending import Mended, check_folds, mend, moves
+from ..meshes.repair.mending import Mended, check_inversions, mend, moves
 from ..meshes.repair.tidy import width
 from ..meshes.topology import label_groups, one_of_each
 from ..support.arrays import Array, dot, norm
@@ -133,7 +133,7 @@ def _moved(
             changes = [*surface.changes, Change(action, places)]
             new = (mesh.rr != layer.mesh.rr).any(axis=1) if unfold else None
             surface = replace(surface, mesh=mesh, changes=changes)
-            surface = check_folds(surface, unfold, new)
+            surface = check_inversions(surface, unfold, new)
         surfaces.append(surface)
     return _judge(surfaces, [layer.index for layer in layers])
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..support.arrays import Array, dot, norm
 from .mesh import Mesh
 from .remesh import remesh
-from .topology import label_groups
+from .topology import Sides, label_groups
 
 #: Gives a signed distance for each of some points, shape (n, 3).
 Level = Callable[[Array], Array]
@@ -68,7 +68,7 @@ def partition(
         # A corner on the cut has no say in which side a triangle is on.
         corners = level(cut.rr)[cut.tris]
         sides[:, k] = corners.max(axis=1) + corners.min(axis=1) < 0
-    first, second = (side // 3 for side in remesh.twin_sides(cut))
+    first, second = Sides(cut.tris).twins // 3
     alike = (sides[first] == sides[second]).all(axis=1)
     regions = label_groups(len(sides), first[alike], second[alike])
     areas = norm(cut.area_vectors)

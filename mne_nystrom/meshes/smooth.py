@@ -18,7 +18,7 @@ from .boxes import Foot
 from .mesh import Mesh
 
 # A vertex whose normal is further than this from one of its triangles' sits on a
-# crease, a fold or a voxel's corner, and its slopes mean nothing.
+# crease, an inversion or a voxel's corner, and its slopes mean nothing.
 _CREASE = np.cos(np.radians(40))
 
 

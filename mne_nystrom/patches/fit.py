@@ -34,7 +34,7 @@ def _heights(
     """Return where each patch's points belong, and how far along its normal that is.
 
     The step follows the patch's own normal and never exceeds the distance to the
-    surface, so no fold or noise in the input can throw a point far.
+    surface, so no crease or noise in the input can throw a point far.
     """
     points, normals = patches.sample(uv)
     normals = unit(normals)
@@ -162,7 +162,7 @@ def fit_patches(layout: Mesh, domain: Domain, degree: int) -> tuple[Patches, Arr
     before, after = layout.sum_at_vertices(np.transpose(left)[:, None]).T
     kept = np.clip(1 - after / np.maximum(before, np.finfo(float).tiny), 0, 1)
     kept[domain.ranks(layout) > 0] = 1
-    patches = _unfolded(
+    patches = _upright(
         cubic.positions(reference.lattice(degree)),
         full,
         kept,
@@ -181,7 +181,7 @@ def misfit(patches: Patches, surface: SmoothSurface) -> Array:
     return np.abs(_heights(patches, surface, uv)[1])
 
 
-def folded(patches: Patches) -> Array:
+def inverted(patches: Patches) -> Array:
     """Tell which patches fail to be a graph over their corners' flat triangle."""
     a, b, c = patches.positions(reference.lattice(1)).transpose(1, 0, 2)
     flat = cross(b - a, c - a)[:, None]
@@ -198,19 +198,19 @@ def adrift(patches: Patches, domain: Domain) -> Array:
     return gaps.max(axis=1) > 0.02 * patches.sizes
 
 
-def _unfolded(plain: Array, curved: Patches, kept: Array, free: Array) -> Patches:
-    """Apply `_blend`, and keep less at the `free` corners of patches that fold."""
+def _upright(plain: Array, curved: Patches, kept: Array, free: Array) -> Patches:
+    """Apply `_blend`, and keep less at the `free` corners of inverted patches."""
     while True:
         result = _blend(plain, curved, kept)
-        corners = curved.tris[folded(result)].ravel()
+        corners = curved.tris[inverted(result)].ravel()
         if not kept[corners := corners[free[corners]]].any():
             return result
         kept[corners] = np.maximum(kept[corners] - 0.25, 0)
 
 
-def unfold(patches: Patches, layout: Mesh) -> Patches:
-    """Draw folded patches towards their flat triangles until none is folded."""
-    if not folded(patches).any():
+def set_upright(patches: Patches, layout: Mesh) -> Patches:
+    """Draw inverted patches towards their flat triangles until none is inverted."""
+    if not inverted(patches).any():
         return patches
     kept = np.ones(len(layout.rr))
-    return _unfolded(flat_nodes(layout, patches.degree), patches, kept, kept > 0)
+    return _upright(flat_nodes(layout, patches.degree), patches, kept, kept > 0)

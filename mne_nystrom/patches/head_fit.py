@@ -226,7 +226,7 @@ def _faulty(
     """Tell which patches of each interface fold, cross, nearly cross or leave a rim."""
     faulty = {}
     for k, one in fits.items():
-        faulty[k] = fit.folded(one.patches) | fit.adrift(one.patches, one.domain)
+        faulty[k] = fit.inverted(one.patches) | fit.adrift(one.patches, one.domain)
         faulty[k][_crossing_itself(one)] = True
     for i, j in anatomy.neighbours():
         if i in fits and j in fits:

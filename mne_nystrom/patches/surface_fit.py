@@ -37,8 +37,8 @@ class SurfaceFit:
 
     @cached_property
     def patches(self) -> Patches:
-        """The curved patches, none of them folded."""
-        return fit.unfold(self._curved[0], self.layout)
+        """The curved patches, none of them inverted."""
+        return fit.set_upright(self._curved[0], self.layout)
 
     @cached_property
     def scales(self) -> Scales:

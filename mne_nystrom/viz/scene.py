@@ -124,7 +124,9 @@ def _surfaces(surfaces: Surfaces, unit: str | float, repair: bool) -> Scene:
         remarks = ["The unit is ambiguous; the numbers are drawn as mm."]
     layers = mended_layers(given, repair=repair)
     scene = Scene([layer.mesh for layer in layers], remarks=remarks)
-    scene.points["small folds"] = np.vstack([layer.surface.folds for layer in layers])
+    scene.points["small folds"] = np.vstack(
+        [layer.surface.inversions for layer in layers]
+    )
     if faults := [(layer.mesh.name, f) for layer in layers for f in layer.faults]:
         scene.remarks += [fault.describe(name) for name, fault in faults]
         scene.points["faults"] = np.vstack([fault.places for _, fault in faults])

@@ -10,7 +10,7 @@ from mne_nystrom.meshes.crossings import find_crossings
 from mne_nystrom.meshes.remesh import remesh
 from mne_nystrom.meshes.smooth import SmoothSurface
 from mne_nystrom.patches import reference
-from mne_nystrom.patches.fit import folded
+from mne_nystrom.patches.fit import inverted
 from mne_nystrom.patches.head_fit import fit_head
 from mne_nystrom.patches.sizing import PatchGoals
 from mne_nystrom.support.arrays import norm, unit
@@ -66,7 +66,9 @@ def test_remeshing_keeps_a_surface_closed(seed):
     split = remesh.split(mesh, a[chosen], b[chosen])
     assert split.volume == pytest.approx(mesh.volume)
     assert len(split.tris) == 500 + 2 * chosen.sum()
-    coarse = remesh.collapse(split, rng.uniform(1, 2, len(split.rr)), 60)[0]
+    coarse = remesh.collapse(
+        split, rng.uniform(1, 2, len(split.rr)), 60, np.zeros(len(split.rr), int)
+    )[0]
     assert len(coarse.tris) == 60
     assert [euler(m.tris) for m in (split, remesh.flip(split), coarse)] == [2, 2, 2]
 
@@ -99,7 +101,7 @@ def test_hard_heads_get_sound_patches(name):
     dense = [one.patches.tessellate(10) for one in fits]
     for one, mesh, (_, tris) in zip(fits, dense, head, strict=True):
         assert euler(one.patches.tris) == euler(tris)
-        assert not folded(one.patches).any()
+        assert not inverted(one.patches).any()
         assert not len(find_crossings(mesh).pairs)
         assert mesh.volume == pytest.approx(one.domain.mesh.volume, rel=1e-2)
         # Every patch agrees with whichever neighbour wrote the shared nodes last.

@@ -134,10 +134,10 @@ def _report(layers: Sequence[Layer], ordered: Sequence[InputSurface]) -> None:
         name, surface = layer.mesh.name, layer.surface
         if surface.tidied:
             logger.info(f"Tidied the {name}: {', '.join(surface.tidied)}")
-        if len(surface.folds):
+        if len(surface.inversions):
             logger.info(
-                f"The {name} has {len(surface.folds)} small fold(s), which the fit "
-                "smooths over"
+                f"The {name} has {len(surface.inversions)} small fold(s), which the "
+                "fit smooths over"
             )
         if surface.changes:
             warn(surface.describe_changes(f"{name} ({given.origin})"))

@@ -13,12 +13,11 @@ from ...support.jit import inner, kernel
 from ...support.jit.triples import cross3, dot3, lesser, minus, moved, put, triple
 from ..mesh import Mesh
 from .guard import follow, is_clear
-from .open_edges import KEPT
 
 # The most triangles that one edit may replace.
 _ROOM = 64
-#: No edit takes the worst shape below this, unless it was worse. Equilateral is 1.
-FAIR = 0.3
+#: A vertex may move, or lies on the rim and may merge with the next there, or stays.
+FREE, SPARE, KEPT = 0, 1, 2
 
 
 class Draft(NamedTuple):
@@ -28,7 +27,7 @@ class Draft(NamedTuple):
     rr: Array
     #: A triangle that is gone has corners of -1.
     tris: Array
-    #: Each vertex's role, as in `open_edges`: not zero on the rim.
+    #: Each vertex's rank: FREE, SPARE or KEPT.
     fixed: Array
     #: A corner at each vertex, and the next at the same vertex; -1 ends the list.
     first: Array
@@ -45,7 +44,7 @@ class Draft(NamedTuple):
         lists = np.full(len(rr), -1, np.int64), np.empty(tris.size, np.int64)
         _link(tris.ravel(), *lists)
         scratch = np.empty(_ROOM, np.int64), np.empty((_ROOM, 3), np.int64)
-        return cls(rr, tris, fixed, *lists, *scratch)
+        return cls(rr, tris, fixed.astype(np.int8), *lists, *scratch)
 
     @property
     def mesh(self) -> Mesh:
@@ -53,6 +52,15 @@ class Draft(NamedTuple):
         return Mesh(
             self.rr[:-1].copy(), self.tris.compress(self.tris[:, 0] >= 0, axis=0)
         )
+
+    def compact(self) -> tuple[Mesh, Array]:
+        """Return the present state without them, and the others' former numbers."""
+        tris = self.mesh.tris
+        # Numbering by first use puts neighbours in space close in memory.
+        used = tris.ravel()[np.sort(np.unique(tris, return_index=True)[1])]
+        numbers = np.empty(len(self.rr), np.int64)
+        numbers[used] = np.arange(len(used))
+        return Mesh(self.rr[used], numbers[tris]), used
 
 
 @kernel
@@ -99,7 +107,8 @@ def _swept(d: Any, n: int) -> tuple[float, float, float, float]:
 def _is_shapely(d: Any, n: int, fair: float, loss: float) -> bool:
     """Tell whether the edit keeps the worst shape `fair`, and the area within `loss`.
 
-    Shapes are seen along the mean normal, so that a triangle that turns over is bad.
+    Shapes are seen along the mean normal, so that an inverted triangle is bad.
+    Equilateral is 1, and an edit may leave a shape below `fair` if it was worse.
     """
     nx, ny, nz, _ = _swept(d, n)
     scale = np.sqrt(12 / (nx * nx + ny * ny + nz * nz + 1e-300))
@@ -197,7 +206,7 @@ def _common_neighbours(d: Any, a: int, b: int, seen: Array, mark: int) -> int:
 
 @kernel
 def collapse_edges(
-    d: Any, guard: Any, edges: Array, limit: int, loss: float, marks: Array
+    d: Any, guard: Any, edges: Array, limit: int, fair: float, loss: float, marks: Array
 ) -> int:
     """Collapse up to `limit` disjoint `edges`, keeping the volume, and count them.
 
@@ -231,7 +240,7 @@ def collapse_edges(
             x, y, z, volume = _swept(d, n)
             lift = 0.0 if d.fixed[a] else volume / (x * x + y * y + z * z + 1e-300)
             put(rr, last, moved(place, lift, (x, y, z)))
-            if _attempt(d, guard, n, a, FAIR, loss):
+            if _attempt(d, guard, n, a, fair, loss):
                 used[a] = used[b] = 1
                 done += 1
                 break

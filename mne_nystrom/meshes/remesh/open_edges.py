@@ -7,23 +7,15 @@ import numpy as np
 from ...support.arrays import Array, norm
 from ..crossings import find_crossings
 from ..mesh import Mesh
-from ..topology import Sides
+from .edits import FREE, KEPT, SPARE
 from .untangle import loose_triangles, within
 
-#: A vertex may move, or lies on the rim and may merge with the next there, or stays.
-FREE, SPARE, KEPT = 0, 1, 2
 # Over the edge: how far the rim may stray, and how near it obstacles never count.
 _STRAY, _MARGIN = 0.02, 0.1
 # A triangle's four quarters, as shares of its corners.
 _QUARTERS = np.vstack([np.eye(3), (1 - np.eye(3)) / 2])[
     [[0, 5, 4], [1, 3, 5], [2, 4, 3], [3, 4, 5]]
 ]
-
-
-def rim_sides(mesh: Mesh) -> Array:
-    """Return the start and the end of each open edge, shape (n, 2)."""
-    sides = Sides(np.asarray(mesh.tris, np.int64))
-    return np.c_[sides.start, sides.end][sides.sharing == 1]
 
 
 def vertex_roles(rr: Array, rim: Array, edge: float) -> Array:

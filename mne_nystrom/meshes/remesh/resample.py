@@ -8,18 +8,20 @@ from scipy import sparse
 
 from ...support.arrays import Array, dot, norm, unit
 from ..mesh import Mesh
+from ..rims import rim_edges
 from ..smooth import SmoothSurface
-from ..topology import Sides
-from .edits import FAIR, Draft, collapse_edges, flip_edges, move_vertices
+from .edits import FREE, Draft, collapse_edges, flip_edges, move_vertices
 from .guard import Guard
-from .open_edges import FREE, clear_of_rim, rim_sides, vertex_roles
-from .remesh import split
+from .open_edges import clear_of_rim, vertex_roles
+from .remesh import edge_ends, split
 from .untangle import find_tangled, to_middles, untangle, within
 
 # How much longer an edge counts for each radian that the surface turns along it.
 _ADAPTION = 0.5
 # The area that one edit may change, over the squared edge. It keeps the tips of clefts.
 _LOSS = 0.08
+# No edit takes the worst shape below this, unless it was worse. Equilateral is 1.
+_FAIR = 0.3
 # Three points in a triangle, which integrate quadratics.
 _SHARES = (1 + 3 * np.eye(3)) / 6
 
@@ -50,7 +52,7 @@ def resample(mesh: Mesh, edge: float, obstacles: Sequence[Mesh] = ()) -> Mesh:
         raise ValueError(f"The edge must be a positive length, not {edge}.")
     count = round(mesh.area / (np.sqrt(3) / 4 * edge**2))
     surface, fine = SmoothSurface.through(mesh), _split(mesh, edge, count)
-    rim, risks = rim_sides(fine), np.empty((0, 3))
+    rim, risks = np.stack(rim_edges(fine.tris), axis=1), np.empty((0, 3))
     roles = vertex_roles(fine.rr, rim, edge)
     walls = clear_of_rim(fine, rim, obstacles, edge)
     # Testing an edit for crossings takes ten times as long as making it, and few would
@@ -59,7 +61,8 @@ def resample(mesh: Mesh, edge: float, obstacles: Sequence[Mesh] = ()) -> Mesh:
         watch = _Watch(walls, risks, reach)
         draft = Draft.of(fine, roles)
         _coarsen(draft, watch.over(draft), count, edge)
-        draft = Draft.of(*_compact(draft))
+        coarse, used = draft.compact()
+        draft = Draft.of(coarse, roles[used])
         _settle(draft, watch.over(draft), surface, edge)
         result = Mesh(draft.rr[:-1], draft.tris, mesh.name)
         tangled = find_tangled(result, walls)
@@ -95,25 +98,14 @@ class _Watch:
         return Guard.of(draft.mesh, self.obstacles, watched)
 
 
-def _edges(mesh: Mesh, on_rim: Array) -> Array:
-    """List each edge, shape (n, 2); only one between vertices `on_rim` comes twice."""
-    sides = Sides(mesh.tris)
-    listed = sides.start < sides.end
-    if on_rim.any():
-        listed |= (on_rim[sides.start] > 0) & (on_rim[sides.end] > 0)
-    return np.stack([sides.start[listed], sides.end[listed]], axis=1)
-
-
 def _split(mesh: Mesh, edge: float, count: int) -> Mesh:
     """Halve long edges within their planes, until there are triangles to spare."""
-    longest = 1.5 * edge
+    longest, closed = 1.5 * edge, not len(rim_edges(mesh.tris)[0])
     while True:
-        sides, n = Sides(np.asarray(mesh.tris, np.int64)), len(mesh.rr)
-        a, b = sides.start, sides.end
+        a, b = edge_ends(mesh.tris, closed)
         long = norm(mesh.rr.take(a, axis=0) - mesh.rr.take(b, axis=0)) > longest
         if long.any():
-            keys = np.unique(np.minimum(a, b)[long] * n + np.maximum(a, b)[long])
-            mesh = split(mesh, keys // n, keys % n)
+            mesh = split(mesh, a[long], b[long])
         elif len(mesh.tris) < 1.3 * count:
             longest *= 0.85
         else:
@@ -124,8 +116,8 @@ def _coarsen(draft: Draft, guard: Guard | None, count: int, edge: float) -> None
     """Collapse the shortest edges until `count` triangles are left, or none can go."""
     loss, share = _LOSS * edge**2, 0.3
     while (excess := len((mesh := draft.mesh).tris) - count) > 1:
-        edges = _edges(mesh, draft.fixed)
-        a, b = edges.T
+        a, b = edge_ends(mesh.tris, not draft.fixed.any())
+        edges = np.stack([a, b], axis=1)
         rr, normals = mesh.rr, mesh.vertex_normals
         lengths = norm(rr.take(a, axis=0) - rr.take(b, axis=0))
         turns = norm(normals.take(a, axis=0) - normals.take(b, axis=0))
@@ -137,23 +129,15 @@ def _coarsen(draft: Draft, guard: Guard | None, count: int, edge: float) -> None
         )
         chosen = chosen[np.argsort(rank, kind="stable")]
         marks = np.zeros((2, len(rr)), np.int64)
-        done = collapse_edges(draft, guard, edges[chosen], excess // 2, loss, marks)
+        done = collapse_edges(
+            draft, guard, edges[chosen], excess // 2, _FAIR, loss, marks
+        )
         if excess < count:
             flip_edges(draft, guard, edges, loss)
         if done < min(0.01 * len(mesh.tris), excess // 2):
             if share == 1:
                 break
             share = min(2 * share, 1)
-
-
-def _compact(draft: Draft) -> tuple[Mesh, Array]:
-    """Return the mesh without the vertices that are gone, and the others' roles."""
-    tris = draft.mesh.tris
-    # Numbering by first use puts neighbours in space close in memory.
-    used = tris.ravel()[np.sort(np.unique(tris, return_index=True)[1])]
-    numbers = np.empty(len(draft.rr), np.int64)
-    numbers[used] = np.arange(len(used))
-    return Mesh(draft.rr[used], numbers[tris]), draft.fixed[used]
 
 
 def _settle(
@@ -163,13 +147,13 @@ def _settle(
     loss, free = _LOSS * edge**2, np.flatnonzero(draft.fixed == FREE)
     for turns in 3, 1, 1:
         for _ in range(turns):
-            flip_edges(draft, guard, _edges(draft.mesh, draft.fixed), loss)
+            flip_edges(draft, guard, np.stack(edge_ends(draft.tris), axis=1), loss)
             move_vertices(draft, guard, free, _to_centres(draft.mesh), 1.0, loss / 2)
         steps = _to_surface(draft.mesh, surface)
         # A vertex that went far ahead of its neighbours would be refused as a spike.
         stages = int(min(np.quantile(norm(steps), 0.99) / (0.15 * edge), 20)) + 1
         for _ in range(stages):
-            move_vertices(draft, guard, free, steps / stages, FAIR, float(edge**2))
+            move_vertices(draft, guard, free, steps / stages, _FAIR, float(edge**2))
         if stages == 1:
             break
 

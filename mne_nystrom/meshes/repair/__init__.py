@@ -1,1 +1,1 @@
-"""Mend surfaces: blemishes, holes, folds and voxel steps."""
+"""Mend surfaces: blemishes, holes, inverted triangles and voxel steps."""

@@ -1,4 +1,4 @@
-"""Smooth away what a mesh has from its making, and no head has: folds and voxel steps.
+"""Smooth away what a mesh has from its making: inverted triangles and voxel steps.
 
 Left in, they would be followed ever more closely as the patches get finer, so that the
 lead field would drift with the resolution.
@@ -12,13 +12,14 @@ from scipy import sparse
 from ...support.arrays import Array, dot, norm, unit
 from ..crossings import find_crossings
 from ..mesh import Mesh
-from ..remesh.remesh import edge_ends, twin_sides
+from ..remesh.remesh import edge_ends
+from ..topology import Sides
 
 # Marching cubes on a mask gives its faces a few dozen directions, in any frame.
 _DIRECTIONS = 100
 # Taubin's pair of steps, which smooths without shrinking, and how often it is taken.
 _TAUBIN, _PASSES = (0.6, -0.603), 60
-_UNFOLDINGS = 30
+_RIGHTINGS = 30
 
 
 def _averager(mesh: Mesh) -> sparse.csr_array:
@@ -48,10 +49,10 @@ def _smoothed(mesh: Mesh) -> Mesh:
     return Mesh(mesh.rr + moves, mesh.tris, mesh.name)
 
 
-def _without_folds(mesh: Mesh) -> Mesh:
+def _without_inversions(mesh: Mesh) -> Mesh:
     """Relax the vertices around crossing triangles until none cross."""
     average, chosen = _averager(mesh), np.zeros(len(mesh.rr), bool)
-    for _ in range(_UNFOLDINGS):
+    for _ in range(_RIGHTINGS):
         pairs = find_crossings(mesh).pairs
         if not len(pairs):
             break
@@ -66,7 +67,7 @@ def _without_folds(mesh: Mesh) -> Mesh:
 def _bends(mesh: Mesh) -> Array:
     """Return the cosine between the two triangles at each inner edge."""
     normals = unit(mesh.area_vectors)
-    return dot(*(normals.take(sides // 3, axis=0) for sides in twin_sides(mesh)))
+    return dot(*(normals.take(sides // 3, axis=0) for sides in Sides(mesh.tris).twins))
 
 
 def without_steps(mesh: Mesh) -> Mesh:
@@ -79,9 +80,9 @@ def _cleaned(mesh: Mesh) -> Mesh:
     if 2 * len(bends) < mesh.tris.size:  # its rim must stay where others meet it
         return mesh
     if _is_staircase(mesh, bends):
-        return _without_folds(_smoothed(mesh))
-    # A fold doubles back somewhere, which is quicker to see than its crossing.
-    return _without_folds(mesh) if bends.min() < 0 else mesh
+        return _without_inversions(_smoothed(mesh))
+    # An inversion doubles back, which is quicker to see than its crossing.
+    return _without_inversions(mesh) if bends.min() < 0 else mesh
 
 
 def without_artefacts(

@@ -9,8 +9,8 @@ from ..faults import Change, Fault, millimetres
 from ..mesh import RESOLUTION, Mesh
 from ..topology import Sides, label_groups, misoriented, one_of_each
 from .fairing import faired, untangled, usual_edge
-from .folds import find_folds
 from .holes import filled, find_rims, hole_area, hole_width
+from .inversions import find_inversions
 from .sheets import main_sheet, piece_areas, without_pinches
 from .tidy import compact, tidy
 
@@ -37,8 +37,8 @@ class Mended:
         What was done to it that kept its shape.
     changes : list of Change
         What was done to its shape.
-    folds : array, shape (n_folds, 3)
-        Where it has harmless folds.
+    inversions : array, shape (n_places, 3)
+        Where it has harmless inverted triangles.
     faults : list of Fault
         What is still wrong with it.
     solid : bool
@@ -49,7 +49,7 @@ class Mended:
     original: Mesh
     tidied: list[str] = field(default_factory=list)
     changes: list[Change] = field(default_factory=list)
-    folds: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    inversions: Array = field(default_factory=lambda: np.zeros((0, 3)))
     faults: list[Fault] = field(default_factory=list)
     solid: bool = False
 
@@ -87,21 +87,21 @@ def mend(given: Mesh, repair: bool = False, whole: Array | None = None) -> Mende
     new = None
     if repair and changes:
         new = original.closest(mesh.rr).distance > RESOLUTION * mesh.radius
-    return check_folds(result, repair, new)
+    return check_inversions(result, repair, new)
 
 
-def check_folds(surface: Mended, repair: bool, new: Array | None = None) -> Mended:
+def check_inversions(surface: Mended, repair: bool, new: Array | None = None) -> Mended:
     """Look for self-intersections, and with `repair` remove those that do harm.
 
     Those at vertices marked as `new` are of our own making, and go however small.
     """
     if new is not None:
         surface = _untangle(surface, new)
-    folds, faults = find_folds(surface.mesh)
+    inversions, faults = find_inversions(surface.mesh)
     if faults and repair:
         surface = _untangle(surface)
-        folds, faults = find_folds(surface.mesh)
-    return replace(surface, folds=folds, faults=faults)
+        inversions, faults = find_inversions(surface.mesh)
+    return replace(surface, inversions=inversions, faults=faults)
 
 
 def moves(before: Mesh, after: Mesh) -> tuple[float, Array]:

@@ -12,7 +12,7 @@ def test_a_small_piece_keeps_its_volume_and_takes_none_of_the_count():
     rr, tris = ball(320)
     small = Mesh(0.002 * rr + 0.07, tris)
     both = join([Mesh(0.05 * rr, tris), small])
-    coarse = collapse(both, np.ones(len(both.rr)), 60)[0]
+    coarse = collapse(both, np.ones(len(both.rr)), 60, np.zeros(len(both.rr), int))[0]
     own = coarse.rr[coarse.tris[:, 0], 0] > 0.06
     assert (~own).sum() == 60
     assert coarse.part(own).volume > 0.25 * small.volume

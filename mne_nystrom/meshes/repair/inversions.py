@@ -1,4 +1,4 @@
-"""Small folds, which a fit smooths over, and self-intersections, which it cannot."""
+"""A few inverted triangles, which a fit smooths over, and true self-intersections."""
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -10,18 +10,18 @@ from ..faults import Fault
 from ..mesh import Mesh
 from ..topology import Sides, label_groups, one_of_each
 
-_MAX_FOLDS = 50
+_MAX_PLACES = 50
 _MAX_AREA = 0.02  # of the whole, for all crossing triangles together
 _MAX_REACH = 0.4  # of the radius, along the surface between two that cross
 
 
-def find_folds(mesh: Mesh) -> tuple[Array, list[Fault]]:
+def find_inversions(mesh: Mesh) -> tuple[Array, list[Fault]]:
     """Judge the places where a closed mesh passes through itself.
 
     Returns
     -------
-    folds : array, shape (n_folds, 3)
-        A position for each fold that is harmless.
+    inversions : array, shape (n_places, 3)
+        A position for each harmless group of inverted triangles.
     faults : list of Fault
         One, if there is anything worse.
     """
@@ -32,14 +32,14 @@ def find_folds(mesh: Mesh) -> tuple[Array, list[Fault]]:
     group = label_groups(len(mesh.rr), corners[:, :-1], corners[:, 1:])[corners[:, 0]]
     samples = one_of_each(group)
     area = norm(mesh.area_vectors[np.unique(pairs)]).sum()
-    if len(samples) > _MAX_FOLDS or area > _MAX_AREA * mesh.area:
+    if len(samples) > _MAX_PLACES or area > _MAX_AREA * mesh.area:
         small = np.zeros(len(samples), bool)
     else:
         sides = Sides(mesh.tris)
         lengths = norm(mesh.rr[sides.end] - mesh.rr[sides.start])
         paths = csr_matrix((lengths, (sides.start, sides.end)))
         members = (pairs[group == label] for label in group[samples])
-        small = np.array([_is_local(mesh, paths, fold) for fold in members])
+        small = np.array([_is_local(mesh, paths, one) for one in members])
     if small.all():
         return points[samples], []
     fault = Fault(
