@@ -91,7 +91,8 @@ def _to_triangle(corners: Array, t: int, p: Any) -> tuple[float, float, float]:
     b, r = minus(triple(corners, (t, 2)), origin), minus(p, origin)
     aa, ab, bb, ra, rb = dot3(a, a), dot3(a, b), dot3(b, b), dot3(r, a), dot3(r, b)
     u, v, whole = bb * ra - ab * rb, aa * rb - ab * ra, aa * bb - ab * ab
-    if u > 0 and v > 0 and u + v < whole:
+    # Fused products leave a triangle without width an inside made of rounding.
+    if u > 0 and v > 0 and u + v < whole - 1e-14 * aa * bb:
         u, v = u / whole, v / whole
     else:
         # The closest point of each edge, and by how much it beats corner 0.

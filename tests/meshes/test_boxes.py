@@ -32,3 +32,11 @@ def test_closest_points_are_libigls(n, scale):
 def test_triangles_without_area(xs, closest):
     mesh = Mesh(np.outer(xs, [1.0, 0, 0]), np.array([[0, 1, 2]]))
     assert_allclose(mesh.closest(np.array([[1.0, 1, 0]])).point, [[closest, 0, 0]])
+
+
+def test_triangles_without_width_are_segments():
+    rng = np.random.default_rng(0)
+    ends, shares = rng.normal(size=(200, 2, 3)), rng.random((5, 1))
+    for rr in ends:
+        points = rr[0] + shares * (rr[1] - rr[0])
+        assert Mesh(rr, np.array([[0, 1, 1]])).closest(points).distance.max() < 1e-12
