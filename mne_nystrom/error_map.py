@@ -16,10 +16,11 @@ from .adapter.runtime import make_workers
 from .adapter.sensors.channel_frames import in_usual_frames
 from .adapter.sensors.channel_picks import compensation_grades
 from .adapter.sensors.channels import has_position, is_coil
+from .adapter.sensors.movement import HeadPosLike, Movement, load_movement
 from .adapter.sensors.sensor_array import SensorArray, make_sensor_array
 from .adapter.solving.pending_head import PendingSolution, pending_head
 from .adapter.sources.source_space import tissues_for_mne
-from .adapter.stored.record import record_of
+from .adapter.stored.record import movement_digests, record_of
 from .analytic import compare_gains
 from .anatomy.anatomy import Anatomy
 from .anatomy.roles import Role
@@ -39,6 +40,7 @@ def estimate_forward_error(
     info: InfoLike,
     bem: Bem,
     *,
+    head_pos: HeadPosLike = None,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
 ) -> dict[str, Estimate]:
@@ -57,6 +59,8 @@ def estimate_forward_error(
     bem : path-like | list of dict | ConductorModel | Head | NystromSolution
         The head that `fwd` was made from, with the same conductivities. A Forward
         of this package records its own, which are then used.
+    head_pos : array, shape (n_positions, 10) | path-like | None
+        The head positions that `fwd` is the mean over, if it is one.
     n_jobs : int | None
         Workers for the compiled stages, as in :func:`make_forward_nystrom`.
     verbose : bool | str | int | None
@@ -79,14 +83,16 @@ def estimate_forward_error(
         raise TypeError(f"fwd must be an mne.Forward, got {type(fwd).__name__}.")
     pending = pending_head(bem, workers=workers)
     head = _as_recorded(pending.anatomy, fwd)
+    movement = _recorded_movement(head_pos, fwd)
     info = load_info(info)[0]
+    info = movement.placed(info) if movement else info
     picks = _matching_channels(fwd, info)
     names = [info["ch_names"][k] for k in picks]
     row_in_fwd = {name: row for row, name in enumerate(fwd["sol"]["row_names"])}
     given = fwd["sol"]["data"][[row_in_fwd[name] for name in names]]
     # Without compensation data the references play no part, and KIT's can't be used.
     compensated = bool(info["comps"] and compensation_grades(info, picks))
-    setup = _setup(fwd, info, picks, head, ignore_ref=not compensated)
+    setup = _setup(fwd, info, picks, head, movement, ignore_ref=not compensated)
     in_head = fwd["coord_frame"] == FIFF.FIFFV_COORD_HEAD
     to_mri = setup.head_to_mri @ (np.eye(4) if in_head else fwd["mri_head_t"]["trans"])
     positions = apply_trans(to_mri, fwd["source_rr"])
@@ -108,7 +114,7 @@ def estimate_forward_error(
     finer, sound = recompute(setup)
     if compensated:
         # A Forward does not record whether ignore_ref left its compensation out.
-        bare = recompute(_setup(fwd, info, picks, head, ignore_ref=True))[0]
+        bare = recompute(_setup(fwd, info, picks, head, movement, ignore_ref=True))[0]
         misses = [np.abs(given - g).sum(axis=0) for g in (bare, finer)]
         if np.mean(misses[0] < misses[1]) > 0.5:
             finer = bare
@@ -174,6 +180,19 @@ def _as_recorded(head: Anatomy, fwd: mne.Forward) -> Anatomy:
     return head.with_conductivity(values)
 
 
+def _recorded_movement(head_pos: HeadPosLike, fwd: mne.Forward) -> Movement | None:
+    """Return the head positions, if they are those that a Forward of ours records."""
+    movement, record = load_movement(head_pos), record_of(fwd)
+    given = movement_digests(movement).get("head_pos")
+    if record and (own := record.digests.get("head_pos")) != given:
+        raise ValueError(
+            "The Forward is a mean over head positions. Pass the same as head_pos."
+            if own
+            else "The Forward was made without head_pos. Leave it out."
+        )
+    return movement
+
+
 def _matching_channels(fwd: mne.Forward, info: mne.Info) -> Array:
     """Pick the Forward's channels, which must not have moved, but no unplaced bads."""
     names = fwd["sol"]["row_names"]
@@ -216,7 +235,12 @@ def _is_same(a: dict, b: dict) -> bool:
 
 
 def _setup(
-    fwd: mne.Forward, info: mne.Info, picks: Array, head: Anatomy, ignore_ref: bool
+    fwd: mne.Forward,
+    info: mne.Info,
+    picks: Array,
+    head: Anatomy,
+    movement: Movement | None,
+    ignore_ref: bool,
 ) -> SensorArray:
     return make_sensor_array(
         info,
@@ -227,6 +251,7 @@ def _setup(
         ignore_ref=ignore_ref,
         on_inside="ignore",
         among=picks,
+        movement=movement,
     )
 
 

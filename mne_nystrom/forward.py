@@ -21,6 +21,7 @@ from .adapter.info_trans_src import (
 from .adapter.log import logger, verbose, warn
 from .adapter.runtime import make_workers
 from .adapter.sensors.channels import Contacts
+from .adapter.sensors.movement import HeadPosLike, load_movement
 from .adapter.sensors.sensor_array import SensorArray, make_sensor_array
 from .adapter.solving.fitting import warn_if_shallow
 from .adapter.solving.pending_head import NORMAL, PendingSphere, pending_head
@@ -52,6 +53,7 @@ def make_forward_nystrom(
     resolution: str = NORMAL,
     ieeg: bool = False,
     source_tissues: TissueNames | None = None,
+    head_pos: HeadPosLike = None,
     verbose: bool | str | int | None = None,
 ) -> mne.Forward:
     """Compute a forward solution with the high-order boundary element solver.
@@ -99,6 +101,10 @@ def make_forward_nystrom(
     source_tissues : str | sequence of str | None
         The tissues in which sources are kept, such as the eyes, or ``"scalp"`` for
         muscles. None means ``"brain"``.
+    head_pos : array, shape (n_positions, 10) | path-like | None
+        What :func:`mne.chpi.read_head_pos` returns, or its file. The result is the mean
+        Forward: each position counts for as long as it holds, and the last as long as
+        the one before it. One row replaces ``info["dev_head_t"]``.
     verbose : bool | str | int | None
         The log level, as in MNE. False also hides the progress bars.
 
@@ -120,6 +126,7 @@ def make_forward_nystrom(
     check_choice("on_inside", on_inside, ("raise", "warn", "ignore"))
     if not isinstance(mindist, Real) or not np.isfinite(float(mindist)):
         raise ValueError(f"mindist must be a finite number of mm, got {mindist!r}.")
+    movement = load_movement(head_pos)
     pending = pending_head(bem, conductivity, workers, resolution=resolution)
     wanted = pending.source_tissues(source_tissues)
     src = load_src(src)
@@ -134,6 +141,8 @@ def make_forward_nystrom(
         ieeg=ieeg,
         ignore_ref=ignore_ref,
         on_inside=on_inside,
+        movement=movement,
+        workers=workers,
     )
     record = record_for(
         pending.anatomy,
@@ -143,6 +152,7 @@ def make_forward_nystrom(
         load_trans(trans)[0],
         src,
         dict(meg=meg, eeg=eeg, ieeg=ieeg, ignore_ref=ignore_ref, mindist=mindist),
+        movement,
     )
     src = sensors.fields["src"]
     tissues = prune_sources(

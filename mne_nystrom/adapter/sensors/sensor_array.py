@@ -14,6 +14,7 @@ from ...meshes.smooth import SmoothSurface
 from ...support.arrays import Array
 from ...support.errors import InputError
 from ...support.wording import option
+from ...support.workers import SERIAL, Workers
 from ..heads.sphere_anatomy import SphereAnatomy
 from ..heads.tissues import check_not_in_air
 from ..info_trans_src import InfoLike, TransLike, load_info, load_trans
@@ -24,6 +25,7 @@ from .bipolar import place_cathodes
 from .channel_frames import in_usual_frames
 from .channel_picks import Picks, pick_channels, placed_picks
 from .channels import Channels, Contacts, Eeg, Meg, eeg_points
+from .movement import Movement, mean_sensors
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,8 @@ def make_sensor_array(
     on_inside: str = "raise",
     accuracy: str = "accurate",
     among: Array | None = None,
+    movement: Movement | None = None,
+    workers: Workers = SERIAL,
 ) -> SensorArray:
     """Prepare the channels, and a head-frame copy of `src`, if there is one.
 
@@ -150,7 +154,8 @@ def make_sensor_array(
     picks = pick_channels(info, among, meg, eeg, ieeg, ignore_ref)
     _check_layers(head, picks)
     placed = placed_picks(info, picks)
-    info = _usual_channels(info, picks, placed, mri_head_t)
+    declared = movement.placed(info) if movement and placed.coils.size else info
+    info = _usual_channels(declared, picks, placed, mri_head_t)
     reduced = _for_mne(info, picks, among)
     sensors, _, picked, fields, _ = prepare_for_forward(
         src,
@@ -181,7 +186,11 @@ def make_sensor_array(
                 reduced, accuracy=accuracy, ignore_ref=ignore_ref
             )
         coils = Meg.from_mne(prepared, head_to_mri, set(names(placed.coils)))
-        if not _is_layerless(head):
+        if movement:
+            coils = mean_sensors(
+                coils, declared, movement, head_to_mri, head, on_inside, workers
+            )
+        elif not _is_layerless(head):
             coil_checks.check_outside(scalp, coils, on_inside)
         distances = scalp.closest(coils.centres).distance
         coil_checks.check_layout(coils, distances, head.inner.rr.mean(axis=0))

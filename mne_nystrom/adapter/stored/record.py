@@ -25,6 +25,7 @@ from ...anatomy.anatomy import Anatomy
 from ...anatomy.roles import layer_names
 from ...solver.settings import SolverSettings
 from ...support.wording import option
+from ..sensors.movement import Movement
 
 FORMAT = 1
 _MARK = "  # mne-nystrom record: "
@@ -56,7 +57,7 @@ class ForwardRecord:
     conductivity : mapping
         In S/m, by the tissue's name.
     digests : mapping
-        Of "info", "src" and "head". Empty for release 0.1.0.
+        Of "info", "src" and "head", and any "head_pos". Empty for release 0.1.0.
     mri_head_t : list of float
         The coregistration's first three rows; empty for release 0.1.0. No digest would
         do, since a file may hold the rounded inverse.
@@ -86,6 +87,8 @@ class ForwardRecord:
             self.mri_head_t, now.mri_head_t, rtol=0, atol=1e-6
         ):
             changed.append("the coregistration")
+        if self.digests.get("head_pos") != now.digests.get("head_pos"):
+            changed.append("the head positions")
         return changed + [
             words
             for name, words in _INPUTS.items()
@@ -102,6 +105,7 @@ def make_record(
     mri_head_t: mne.Transform,
     src: mne.SourceSpaces,
     head: Iterable[ArrayLike],
+    movement: Movement | None = None,
 ) -> ForwardRecord:
     """Describe a computation; `src` is unpruned, and `head` its shape's arrays."""
     parts = dict(info=_channel_parts(info), src=_source_parts(src), head=head)
@@ -117,7 +121,8 @@ def make_record(
         settings=plain[0],
         options=plain[1],
         conductivity=plain[2],
-        digests={name: _digest(arrays) for name, arrays in parts.items()},
+        digests={name: _digest(arrays) for name, arrays in parts.items()}
+        | movement_digests(movement),
         mri_head_t=mri_head_t["trans"][:3].round(9).ravel().tolist(),
     )
 
@@ -130,6 +135,7 @@ def record_for(
     mri_head_t: mne.Transform,
     src: mne.SourceSpaces,
     options: Mapping[str, Any],
+    movement: Movement | None = None,
 ) -> ForwardRecord:
     """Describe a call of ``make_forward_nystrom``, whose keywords are `options`."""
     flags = "meg", "eeg", "ieeg", "ignore_ref"
@@ -157,7 +163,15 @@ def record_for(
             for one in anatomy.interfaces
             for array in (one.mesh.rr, one.mesh.tris, one.sides)
         ],
+        movement=movement,
     )
+
+
+def movement_digests(movement: Movement | None) -> dict[str, str]:
+    """Return what a record's digests hold of head positions."""
+    if movement is None:
+        return {}
+    return dict(head_pos=_digest([movement.weights, movement.poses]))
 
 
 def store_record(fwd: mne.Forward, record: ForwardRecord) -> None:
