@@ -72,6 +72,7 @@ class Head:
         return head
 
     @classmethod
+    @verbose
     def from_freesurfer(
         cls,
         subject: str,
@@ -80,8 +81,14 @@ class Head:
         bem: Bem | None = None,
         conductivity: Conductivities | None = None,
         ventricles: bool = True,
+        white: bool = False,
+        repair: bool = False,
+        verbose: bool | str | int | None = None,
     ) -> "Head":
         """Make a head with the folded brain in its CSF from a FreeSurfer subject.
+
+        ``bem="T1", white=True`` gives the most accurate one. FreeSurfer need not be
+        installed. :doc:`/freesurfer` lists the files that are read.
 
         Parameters
         ----------
@@ -90,44 +97,44 @@ class Head:
         subjects_dir : path-like | None
             The folder that holds it. None takes ``SUBJECTS_DIR`` from the environment
             or from MNE's configuration.
-        bem : path-like | list | ConductorModel | Head | None
+        bem : "T1" | path-like | list | ConductorModel | Head | None
             The inner skull, outer skull and scalp, as :class:`Head` or
-            :func:`make_head_model` takes them. None reads ``inner_skull.surf``,
-            ``outer_skull.surf`` and ``outer_skin.surf`` in the subject's ``bem``.
+            :func:`make_head_model` takes them. ``"T1"`` finds them in ``mri/T1.mgz``.
+            None reads ``inner_skull.surf``, ``outer_skull.surf`` and
+            ``outer_skin.surf`` in the subject's ``bem``, and is ``"T1"`` if it has no
+            skull. An inner skull alone gives a head for MEG, which ends with the CSF.
         conductivity : array-like of float | dict | None
-            In S/m: for ``brain``, ``csf``, ``skull`` and ``scalp`` in that order, or
-            for some of them by name. The others keep what ``bem`` carries, or else
-            get ``(0.3, 1.79, 0.006, 0.3)``.
+            In S/m: for all tissues, inner to outer, or for some by name. The others
+            keep what ``bem`` carries, or else get 0.3 (``brain``), 1.79 (``csf``),
+            0.006 (``skull``) and 0.3 (``scalp``). With ``white`` they get SimNIBS's
+            values, also where ``bem`` merely carries MNE's defaults.
         ventricles : bool
             Whether the ventricles are part of ``csf``. Otherwise they count as brain.
+        white : bool
+            Whether the white matter is a tissue, ``white``. Then ``brain`` is the grey.
+        repair : bool
+            Whether to mend the surfaces of ``bem``, as :func:`make_head_model` does.
+        verbose : bool | str | int | None
+            How much to log; see :func:`mne.verbose`.
 
         Returns
         -------
         head : Head
-            The four tissues, in the subject's MRI frame.
+            The tissues, in the subject's MRI frame.
 
         Raises
         ------
         FileNotFoundError
             If the subject, or a file that is needed, is missing.
         ValueError
-            If a file is damaged or does not match ``aseg.mgz``, or if ``bem`` is not
-            three plain layers. Add holes and other tissues to the result instead.
-
-        Notes
-        -----
-        The brain is the inside of ``surf/lh.pial`` and ``surf/rh.pial``, with the
-        cerebellum, brain stem and deep structures of ``mri/aseg.mgz``. Without pial
-        surfaces, the cortex comes from ``aseg.mgz`` too. Sulci narrower than about a
-        millimetre close, and the brain ends about 1 mm inside the inner skull.
-
-        The log gives the area that is kept and the thickness of the CSF, and a warning
-        tells if that is implausible. FreeSurfer need not be installed. See
-        :doc:`/freesurfer`.
+            If a file is damaged or does not match ``aseg.mgz``, if the T1 has no
+            scalp, or if ``bem`` is not plain layers. Add holes and other tissues to
+            the result instead.
         """
         given: Any = whole_head(bem) or bem
+        flags = dict(ventricles=ventricles, white=white, repair=repair)
         return cls._of(
-            load_subject(subject, subjects_dir, given, conductivity, ventricles)
+            load_subject(subject, subjects_dir, given, conductivity, **flags)
         )
 
     @classmethod

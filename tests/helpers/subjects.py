@@ -6,6 +6,7 @@ Positions are in millimetres of surface RAS, at ``scale=1``; an adult has about 
 import nibabel as nib
 import numpy as np
 from nibabel.freesurfer import write_geometry
+from scipy import ndimage
 from shapes import ball, ripple
 
 SKULL = np.array([27.0, 32.0, 27.0])
@@ -87,3 +88,30 @@ def write_subject(
         rr = scale * (SKULL + more) * directions
         write_geometry(folder / "bem" / f"{surface}.surf", rr, tris)
     return folder
+
+
+def scan(tissues, noise=0.03, bias=0.3):
+    """Image SimNIBS's tissue numbers as a T1, with blur, bias and Rician noise."""
+    values = np.array([0, 110, 72, 25, 10, 75, 30, 10, 70, 55, 55], np.float32)[tissues]
+    values[ndimage.minimum_filter(tissues == 5, 3)] = 170  # fat
+    x, y, z = np.ogrid[tuple(slice(-1, 1, n * 1j) for n in tissues.shape)]
+    values = ndimage.gaussian_filter(values, 0.6) * np.exp(
+        bias * (x - y + z), dtype="f"
+    )
+    a, b = np.random.default_rng(0).standard_normal((2, *values.shape), np.float32)
+    return np.hypot(values + 110 * noise * a, 110 * noise * b)
+
+
+def write_t1(folder, stripped=False):
+    """Write a ``T1.mgz`` that shows the BEM surfaces, on a larger grid than aseg's."""
+    affine, shape = np.eye(4), (90, 90, 90)
+    affine[:3] = np.c_[CONFORMED, C_RAS - np.dot(CONFORMED, shape) / 2]
+    indices = np.indices(shape).reshape(3, -1).T
+    points = nib.affines.apply_affine(affine, indices) - C_RAS
+    labels = labels_at(points)
+    within = [np.linalg.norm(points / (SKULL + k), axis=1) < 1 for k in (0, 3.5, 7)]
+    kinds = [np.isin(labels, (2, 41, 16, 251)), np.isin(labels, (3, 42, 8)), *within]
+    values = scan(np.select(kinds, [1, 2, 3, 4, 5]).reshape(shape))
+    if stripped:
+        values *= within[0].reshape(shape)
+    nib.save(nib.MGHImage(values, affine), folder / "mri" / "T1.mgz")

@@ -13,6 +13,7 @@ from ...support.workers import SERIAL, Workers
 from ..stored.head_files import read_head_file
 from .bem_surfaces import assemble_shells, load_shells
 from .surface_input import InputSurface, Surfaces, gather
+from .thickness import report_thickness
 from .tissues import (
     Conductivities,
     check_conducts,
@@ -51,7 +52,7 @@ def load_anatomy(
         return with_conductivities(load_anatomy(bem, None, workers), conductivity)
     surfaces: Any = bem
     shells = load_shells(surfaces, conductivity, workers)
-    return Anatomy.nested(shells.meshes, shells.conductivity)
+    return report_thickness(Anatomy.nested(shells.meshes, shells.conductivity))
 
 
 def read_anatomy(fname: str | os.PathLike[str], unit: str | float = "auto") -> Anatomy:
@@ -69,7 +70,7 @@ def read_anatomy(fname: str | os.PathLike[str], unit: str | float = "auto") -> A
         return _read_openmeeg(path, unit)
     given = in_metres(gather(path), unit)
     shells = assemble_shells(given, default_conductivity(given))
-    return Anatomy.nested(shells.meshes, shells.conductivity)
+    return report_thickness(Anatomy.nested(shells.meshes, shells.conductivity))
 
 
 def _read_openmeeg(path: Path, unit: str | float) -> Anatomy:

@@ -1,3 +1,5 @@
+import gzip
+import re
 import shutil
 import warnings
 
@@ -184,7 +186,7 @@ def test_bad_arguments(original, head, monkeypatch, tmp_path):
     for options, message in [
         (dict(conductivity=(0.3, 0.006, 0.3)), "has 4"),
         (dict(conductivity={"liquor": 1.8}), "unknown tissue"),
-        (dict(bem=paths[0]), "three surfaces"),
+        (dict(bem=paths[:2]), "three surfaces"),
         (dict(bem=head), "three surfaces"),
         (dict(bem=holed), "plain layers"),
     ]:
@@ -192,8 +194,101 @@ def test_bad_arguments(original, head, monkeypatch, tmp_path):
             build(original, **options)
 
 
+def logged(folder, **options):
+    with mne.utils.catch_logging() as log:
+        return build(folder, verbose=True, **options), log.getvalue()
+
+
+def test_skull_and_scalp_come_from_the_t1_if_there_are_none(folder, head):
+    subjects.write_t1(folder)
+    (folder / "bem").rename(folder / "old")
+    found, said = logged(folder)
+    assert 'no surfaces, so bem="T1"' in said and "0% of the outer skull" in said
+    assert re.search(r"CSF \d\.\d mm, skull [34]\.\d mm, scalp 3\.\d mm", said)
+    for k, mesh in enumerate(found._anatomy.shells[1:], 1):
+        off = head._anatomy.shells[k].closest(mesh.rr[mesh.rr[:, 2] > 0]).distance
+        assert np.median(off) < 7e-4
+    subjects.write_t1(folder, stripped=True)
+    (folder / "old").rename(folder / "bem")
+    with pytest.raises(ValueError, match="T1.mgz shows no scalp"):
+        build(folder, bem="T1")
+    (folder / "mri" / "T1.mgz").unlink()
+    with pytest.raises(FileNotFoundError, match="T1.mgz"):
+        build(folder, bem="T1")
+
+
+def test_white_matter_and_its_conductivities(original):
+    paths = [original / "bem" / name for name in BEM]
+    head = build(original, white=True, bem=make_head_model(paths, unit="mm"))
+    assert head.conductivity == dict(
+        white=0.126, brain=0.275, csf=1.654, skull=0.01, scalp=0.465
+    )
+    points = np.random.default_rng(0).uniform(-1, 1, (3000, 3)) * subjects.CEREBRUM
+    drawn = np.isin(subjects.labels_at(points), (2, 41, 16, 251))
+    assert np.mean((head.tissue_at(points / 1e3) == "white") == drawn) > 0.95
+    own = make_head_model(paths, (0.33, 0.02, 0.43), unit="mm")
+    head = build(original, white=True, bem=own, conductivity={"white": 0.14})
+    assert list(head.conductivity.values()) == [0.14, 0.33, 1.654, 0.02, 0.43]
+
+
+def test_unusual_files_give_the_same_head(folder, head):
+    """A reversed triangle, links as text, and labels turned and with an intent."""
+    rr, tris = read_geometry(folder / "surf" / "rh.pial")
+    tris[0] = tris[0, ::-1].copy()
+    write_geometry(folder / "surf" / "rh.pial", rr, tris)
+    (folder / "bem" / "watershed").mkdir()
+    for name, start in zip(BEM, ["", "./", "/moved/bem/"], strict=True):
+        (folder / "bem" / name).rename(folder / "bem" / "watershed" / name[:-5])
+        (folder / "bem" / name).write_text(f"{start}watershed/{name[:-5]}")
+    subjects.write_t1(folder)
+    aseg = nib.load(path := folder / "mri" / "aseg.mgz")
+    turned = nib.as_closest_canonical(nib.Nifti1Image(aseg.dataobj, aseg.affine))
+    raw = nib.MGHImage(np.asarray(turned.dataobj), turned.affine).to_bytes()
+    path.write_bytes(gzip.compress((257).to_bytes(4, "big") + raw[4:]))
+    found = build(folder)._anatomy.shells
+    for mesh, usual in zip(found, head._anatomy.shells, strict=True):
+        assert usual.closest(mesh.rr).distance.max() < 1e-5
+
+
+def test_one_hemisphere(folder):
+    aseg = nib.load(path := folder / "mri" / "aseg.mgz")
+    labels = np.asarray(aseg.dataobj)
+    nib.save(nib.MGHImage(labels * ~np.isin(labels, (41, 42, 43)), aseg.affine), path)
+    (folder / "surf" / "rh.pial").unlink()
+    found = build(folder, white=True).tissue_at([[-0.012, 0, 0.01], [0.012, 0, 0.01]])
+    assert found.tolist() == ["white", "csf"]
+
+
+def test_crossing_shells_are_repaired_on_request(folder):
+    bump = lambda rr: rr * (1 + 0.15 * np.exp((rr[:, 2:] - 27) / 1.5))  # noqa: E731
+    change(folder / "bem" / BEM[0], bump)
+    with pytest.raises(ValueError, match="repair=True"):
+        build(folder)
+    with pytest.warns(RuntimeWarning, match="crossed"):
+        inner, outer = build(folder, repair=True)._anatomy.shells[1:3]
+    assert outer.contains(inner.rr).all()
+
+
+def test_an_even_scalp_over_an_uneven_skull_is_the_watershed_s(folder):
+    for name in BEM[1:]:
+        change(folder / "bem" / name, lambda rr: rr - [0, 0, 10] * (rr[:, 2:] < 0))
+    with pytest.warns(RuntimeWarning, match='thick everywhere.*bem="T1"'):
+        build(folder)
+
+
+def test_a_scaled_template(data, tmp_path):
+    shutil.copytree(data / "subjects" / "fsaverage", tmp_path / "fsaverage")
+    scale = [0.9, 0.85, 0.95]
+    mne.scale_mri("fsaverage", "small", scale, False, tmp_path, True, labels=False)
+    with warnings.catch_warnings(action="ignore"):
+        head, said = logged(tmp_path / "small")
+    assert "shrunk as an average's" in said
+    white = read_geometry(tmp_path / "small" / "surf" / "lh.white")[0]
+    assert np.mean(head.tissue_at(white[::20] / 1e3) == "brain") > 0.995
+
+
 def test_a_real_subject_has_the_boundary_of_its_reference(data):
-    with pytest.warns(RuntimeWarning, match=r"5\.\d mm thick"):
+    with pytest.warns(RuntimeWarning, match=r'3.. mm thick every.* 5.. mm thick.*"T1"'):
         head = Head.from_freesurfer("sample_ecog", data / "subjects")
     brain = head._anatomy.shells[0]
     assert 0.1175 < pieces(brain)[0].area < 0.13

@@ -1,5 +1,6 @@
-"""Whether a subject's surfaces belong to its segmentation."""
+"""Whether a subject's surfaces belong to its segmentation, and are plausible."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,9 @@ from mne.transforms import apply_trans
 from ....anatomy.segmentation import Segmentation
 from ....meshes.mesh import Mesh
 from ....support.arrays import Array, norm
+from ....support.wording import option
 from ...log import warn
+from ..thickness import depths
 from .files import Aseg
 
 _SAMPLES = 5000
@@ -16,8 +19,12 @@ _SAMPLES = 5000
 _SHIFTS = 3e-3 * np.r_[np.eye(3), -np.eye(3)]
 # The shares of the brain outside the inner skull that earn a warning and an error.
 _CLIPPED, _MISPLACED = 0.005, 0.03
+# The least share of a white surface that lies in the brain.
+_WITHIN = 0.93
 # In metres, between the centres of brain and inner skull.
 _OFF_CENTRE = 4e-3
+# From the skull to the brain beneath it, in the median.
+_THICK_CSF = 4e-3
 
 _OTHER = "Check that both files are of one subject and from one run of recon-all."
 _SCANNER = (
@@ -49,15 +56,21 @@ def _follows(labels: Segmentation, below: Array, above: Array) -> bool:
     return bool(fits[0] > max(fits[1:]) + 0.1)
 
 
-def check_white(aseg: Aseg, path: Path, white: Mesh) -> None:
-    """Raise unless a white surface lies in the labelled brain."""
-    labels = aseg.segmentation
-    if (share := labels.at(labels.brain, white.rr).mean()) > 0.93:
+def check_white(aseg: Aseg, path: Path, white: Mesh, pials: Iterable[Mesh]) -> None:
+    """Raise unless a white surface lies in the labelled brain, or in checked `pials`.
+
+    Those may span a resection, which the labels leave out.
+    """
+    labels, points = aseg.segmentation, white.rr[:: max(len(white.rr) // _SAMPLES, 1)]
+    inside = labels.at(labels.brain, points)
+    for pial in pials if inside.mean() <= _WITHIN else ():
+        inside |= pial.contains(points)
+    if (share := inside.mean()) > _WITHIN:
         return
     moved = labels.at(labels.brain, apply_trans(aseg.from_scanner, white.rr))
     raise ValueError(
         f"{path} does not match {aseg.path}: {1 - share:.0%} of it lies outside the "
-        f"brain. {_SCANNER if moved.mean() > 0.93 else _OTHER}"
+        f"brain. {_SCANNER if moved.mean() > _WITHIN else _OTHER}"
     )
 
 
@@ -74,7 +87,9 @@ def check_skull(aseg: Aseg, origin: str, skull: Mesh) -> None:
     offset, converted = norm(
         np.array([own, apply_trans(aseg.from_scanner, own)]) - centre
     )
+    whole = len(aseg.sides) == 2
     in_scanner = offset > max(2 * converted, _OFF_CENTRE)
+    in_scanner &= whole or outside > _CLIPPED
     problem = (
         f"{outside:.1%} of the brain in {aseg.path} lies outside the inner skull "
         f"({origin}), and their centres are {offset * 1e3:.0f} mm apart."
@@ -85,8 +100,8 @@ def check_skull(aseg: Aseg, origin: str, skull: Mesh) -> None:
             f"The inner skull does not match the brain: {problem} "
             f"{_SCANNER if in_scanner else other}"
         )
-    ratio = skull.volume / (len(voxels) * abs(np.linalg.det(labels.affine)))
-    if ratio > 2.5:
+    ratio = skull.volume / aseg.volume
+    if ratio > (2.5 if whole else 4.5):
         raise ValueError(
             f"The inner skull ({origin}) does not match the brain in {aseg.path}: it "
             f"holds {ratio:.1f} times as much. Check that it is this subject's, and "
@@ -98,6 +113,34 @@ def check_skull(aseg: Aseg, origin: str, skull: Mesh) -> None:
         warn(
             f"{problem} That part is cut off. Look at the surfaces with "
             "mne.viz.plot_bem, and make them again if it matters."
+        )
+
+
+def check_thickness(aseg: Aseg, brain: Mesh, shells: Sequence[Mesh]) -> None:
+    """Warn of shells from the watershed algorithm, and of too much CSF."""
+    findings = []
+    if len(shells) == 3:
+        # It lays the outer skull 3 mm under the skin, all over the face and neck.
+        low, scalp, high = np.percentile(
+            depths(shells[2], shells[1], False), [20, 50, 80]
+        )
+        usual, most = np.percentile(depths(shells[1], shells[0], False), [30, 95])
+        if scalp < 4.5e-3 and high - low < 0.25 * scalp and most > 2.5 * usual:
+            findings.append(
+                f"The scalp is {scalp * 1e3:.1f} mm thick everywhere, as the watershed "
+                "algorithm makes it, so the skull holds the scalp's fat and the face."
+            )
+    csf = np.median(depths(shells[0], brain))
+    if csf > _THICK_CSF and len(aseg.sides) == 2:
+        findings.append(
+            f"The CSF over the brain is {csf * 1e3:.1f} mm thick in the median, which "
+            "is implausible unless the brain has atrophied or is an average. An inner "
+            "skull from the watershed algorithm often lies too far out."
+        )
+    if findings:
+        warn(
+            f"{' '.join(findings)} That distorts the lead field. Pass "
+            f"{option('bem', 'T1')} to find skull and scalp in the subject's T1."
         )
 
 

@@ -3,29 +3,32 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from mne.transforms import apply_trans
 
 from ....anatomy.anatomy import Anatomy
 from ....anatomy.brain import Brain, build_brain
+from ....anatomy.roles import layer_names
 from ....meshes.mesh import Mesh
-from ....support.wording import option
-from ...log import logger, warn
-from ..bem_surfaces import check_conductivity, check_layers
-from ..surface_input import Surfaces, gather
+from ...log import logger
+from ..bem_surfaces import check_conductivity
+from ..conductivity import published_conductivity
+from ..surface_input import Surfaces
+from ..thickness import report_thickness
 from ..tissues import (
     Conductivities,
     check_tissue_conductivity,
     find_tissues,
     with_conductivities,
 )
-from ..units import CONDUCTIVITY, in_metres
-from .checks import check_pial, check_skull, check_white
-from .files import Aseg, find_subject, read_aseg, read_bem, read_hemispheres, read_pials
+from ..units import CONDUCTIVITY
+from .checks import check_pial, check_skull, check_thickness, check_white
+from .files import Aseg, find_subject, read_aseg, read_hemispheres
+from .shells import T1, SubjectShells, load_shells
 
-# In metres, from the skull to the brain beneath it, in the median.
-_THICK_CSF = 4e-3
+# One person's pial surfaces hold all of the labelled cerebrum, and averaged ones less.
+_AVERAGED = 0.9
 
 
 def load_subject(
@@ -33,76 +36,100 @@ def load_subject(
     subjects_dir: str | os.PathLike[str] | None,
     bem: Anatomy | Surfaces | None,
     conductivity: Conductivities | None,
+    *,
     ventricles: bool,
+    white: bool,
+    repair: bool,
 ) -> Anatomy:
-    """Build the four tissues, as `Head.from_freesurfer` describes."""
-    if not isinstance(ventricles, bool | np.bool_):
-        raise TypeError(f"ventricles must be True or False, got {ventricles!r}.")
+    """Build the tissues, as `Head.from_freesurfer` describes."""
+    for name, flag in dict(ventricles=ventricles, white=white, repair=repair).items():
+        if not isinstance(flag, bool | np.bool_):
+            raise TypeError(f"{name} must be True or False, got {flag!r}.")
     folder = find_subject(subject, subjects_dir)
     aseg = read_aseg(folder)
-    shells, values, origin = _skull_and_scalp(folder, bem)
-    # The inner skull stands in for the brain, so that a slip is found before the work.
-    _check_early(Anatomy.nested([shells[0], *shells], values), conductivity)
-    pials, whites = read_pials(folder), read_hemispheres(folder, "white")
-    for path, pial in pials.items():
-        check_pial(aseg, path, pial)
-    for path, white in whites.items():
-        check_white(aseg, path, white)
-    check_skull(aseg, origin, shells[0])
+    shells = load_shells(folder, aseg, bem, repair)
+    skull, sigma = shells.meshes[0], _default_conductivity(shells, white)
 
-    names = [path.name for path in pials]
-    logger.info(
-        f"Building the brain of {subject} from "
-        + (
-            f"{', '.join(names)} and aseg.mgz"
-            if pials
-            else "aseg.mgz alone, since it has no pial surfaces"
+    def nested(*brain: Mesh) -> Anatomy:
+        return Anatomy.nested([*brain, *shells.meshes], [*sigma.values()], [*sigma])
+
+    # The inner skull stands in for the brain, so that a slip is found before the work.
+    _check_early(nested(*[skull] * (1 + white)), conductivity)
+    pials = read_hemispheres(folder, "pial", aseg.sides, solid=True)
+    whites = read_hemispheres(folder, "white", aseg.sides, solid=white)
+    for path, mesh in pials.items():
+        check_pial(aseg, path, mesh)
+    for path, mesh in whites.items():
+        check_white(aseg, path, mesh, pials.values())
+    if shells.origin != T1:
+        check_skull(aseg, shells.origin, skull)
+
+    brain = _build(subject, aseg, pials, whites, skull, ventricles, white)
+    if white and brain.white is None:
+        raise ValueError(
+            f"{aseg.path} labels no white matter. Put the aseg.mgz of recon-all there."
         )
-    )
-    sources = np.vstack([np.empty((0, 3)), *(white.rr for white in whites.values())])
-    brain = build_brain(
-        aseg.segmentation, list(pials.values()), shells[0], sources, bool(ventricles)
-    )
-    _check_whole(aseg, names, brain)
-    _report(brain, list(pials.values()), shells[0])
-    anatomy = Anatomy.nested([brain.mesh, *shells], values)
+    anatomy = nested(*filter(None, [brain.white, brain.mesh]))
+    report_thickness(anatomy)
+    if shells.origin != T1:
+        check_thickness(aseg, brain.outer, shells.meshes)
+    if len(shells.meshes) == 1:
+        logger.info("    With no skull and scalp, this head serves MEG but not EEG")
     return with_conductivities(anatomy, conductivity)
 
 
-def _skull_and_scalp(
-    folder: Path, bem: Anatomy | Surfaces | None
-) -> tuple[Sequence[Mesh], tuple[float, ...], str]:
-    """Return three checked shells, four conductivities, and the first's origin."""
-    own: Sequence[Any]
-    if isinstance(bem, Anatomy):
-        if not bem.is_nested:
-            raise ValueError(
-                f"{option('bem')} must be plain layers, but has the tissues "
-                f"{', '.join(bem.names)}. Pass its three layers, and add holes and "
-                "other tissues to the head that comes back."
-            )
-        _check_count(len(bem.shells))
-        shells, own, origin = list(bem.shells), bem.conductivity, "in bem"
-    else:
-        given = read_bem(folder) if bem is None else gather(bem)
-        _check_count(len(given))
-        if bem is not None and not all(surface.from_mne for surface in given):
-            given = in_metres(given, "auto")
-        layers = check_layers(given)
-        shells, origin = [layer.mesh for layer in layers], given[layers[0].index].origin
-        own = [given[layer.index].sigma for layer in layers]
-    if None in own:
-        return shells, CONDUCTIVITY[4], origin
-    brain, *outer = check_conductivity(own, 3)
-    return shells, (brain, CONDUCTIVITY[4][1], *outer), origin
+def _default_conductivity(shells: SubjectShells, white: bool) -> dict[str, float]:
+    """Name the tissues, inner to outer, with the S/m that hold if none are given."""
+    count = len(shells.meshes)
+    sigma = dict(zip(layer_names(4)[: count + 1], CONDUCTIVITY[4], strict=False))
+    if white:
+        names = ["white", *sigma]
+        sigma = dict(zip(names, published_conductivity(names), strict=True))
+    # MNE writes its defaults into every BEM, so those are nobody's choice.
+    if (own := shells.conductivity) and not (
+        white and np.allclose(own, CONDUCTIVITY[count])
+    ):
+        sigma.update(zip(layer_names(count), own, strict=True))
+    return sigma
 
 
-def _check_count(count: int) -> None:
-    if count != 3:
-        raise ValueError(
-            f"{option('bem')} must have three surfaces, the inner skull, outer skull "
-            f"and scalp, but has {count}. Leave it out to use the subject's bem/*.surf."
-        )
+def _build(
+    subject: str,
+    aseg: Aseg,
+    pials: Mapping[Path, Mesh],
+    whites: Mapping[Path, Mesh],
+    skull: Mesh,
+    ventricles: bool,
+    white: bool,
+) -> Brain:
+    """Mesh the brain from the surfaces that can serve, and from the labels."""
+    origin = f"{', '.join(path.name for path in pials)} and aseg.mgz"
+    if not pials:
+        origin = "aseg.mgz alone, since it has no pial surfaces"
+    elif all(_share_held(aseg, pial) < _AVERAGED for pial in pials.values()):
+        origin = "aseg.mgz, since its pial surfaces are shrunk as an average's are"
+        pials = {}
+    logger.info(f"Building the brain of {subject} from {origin}")
+    sources = np.vstack([np.empty((0, 3)), *(mesh.rr for mesh in whites.values())])
+    brain = build_brain(
+        aseg.segmentation,
+        list(pials.values()),
+        skull,
+        sources,
+        bool(ventricles),
+        list(whites.values()) if white else None,
+    )
+    _check_whole(aseg, [path.name for path in pials], brain)
+    _report(brain, list(pials.values()))
+    return brain
+
+
+def _share_held(aseg: Aseg, pial: Mesh) -> float:
+    """Return the share of a hemisphere's labelled cortex within its pial surface."""
+    labels = aseg.segmentation
+    voxels = np.argwhere(labels.cortex)
+    points = apply_trans(labels.affine, voxels[:: 1 + len(voxels) // 2000])
+    return len(aseg.sides) * float(np.mean(pial.winding(points) > 0.5))
 
 
 def _check_early(anatomy: Anatomy, conductivity: Conductivities | None) -> None:
@@ -116,10 +143,7 @@ def _check_early(anatomy: Anatomy, conductivity: Conductivities | None) -> None:
 
 def _check_whole(aseg: Aseg, pials: Sequence[str], brain: Brain) -> None:
     """Raise if much of the labelled brain is not within the boundary."""
-    labels = aseg.segmentation
-    share = brain.outer.volume / (
-        labels.brain.sum() * abs(np.linalg.det(labels.affine))
-    )
+    share = brain.outer.volume / aseg.volume
     if share < 0.85:
         raise ValueError(
             f"The brain's largest piece has only {share:.0%} of the volume that "
@@ -132,7 +156,7 @@ def _check_whole(aseg: Aseg, pials: Sequence[str], brain: Brain) -> None:
         )
 
 
-def _report(brain: Brain, pials: Sequence[Mesh], skull: Mesh) -> None:
+def _report(brain: Brain, pials: Sequence[Mesh]) -> None:
     whole = sum(pial.area for pial in pials)
     logger.info(
         f"    Kept {brain.outer.area * 1e4:.0f} cm² of boundary between brain and CSF"
@@ -142,18 +166,11 @@ def _report(brain: Brain, pials: Sequence[Mesh], skull: Mesh) -> None:
             else ""
         )
     )
+    if brain.cavity:
+        logger.info(
+            f"    {brain.cavity * 1e6:.1f} cm³ within the pial surfaces is no brain in "
+            "aseg.mgz, and becomes CSF"
+        )
     if brain.ventricles:
         volume = -sum(piece.volume for piece in brain.ventricles)
         logger.info(f"    The ventricles hold {volume * 1e6:.1f} cm³ of CSF")
-    # The base of the skull is left out, since the cisterns there are truly wide.
-    vault = skull.rr[skull.vertex_normals[:, 2] > 0]
-    thickness = float(np.median(brain.mesh.closest(vault).distance))
-    said = f"The CSF over the brain is {thickness * 1e3:.1f} mm thick in the median"
-    logger.info(f"    {said}")
-    if thickness > _THICK_CSF:
-        warn(
-            f"{said}, which is implausible unless the brain has atrophied. An inner "
-            "skull from the watershed algorithm often lies too far out, and too much "
-            "CSF weakens the EEG. Look at it with mne.viz.plot_bem, and if you have "
-            f"better surfaces, such as from FLASH images, pass them as {option('bem')}."
-        )
