@@ -1,9 +1,12 @@
 """Real and rough heads, against a separate solver and against finer solutions."""
 
+import mne
 import numpy as np
 import pytest
 import shapes
 from lead_fields import SIGMA, error, gain, make_src
+from mne.io.constants import FIFF
+from scipy.linalg import null_space
 from scipy.spatial.transform import Rotation
 
 from mne_nystrom import (
@@ -35,20 +38,54 @@ def assert_within(errors, median, percentile):
 
 
 @pytest.mark.parametrize(
-    ("resolution", "eeg"), [("normal", (1.5e-3, 1.5e-2)), ("high", (1.2e-3, 6e-3))]
+    ("resolution", "eeg", "meg", "near"),
+    [
+        ("normal", (1.2e-3, 6e-3), (4e-4, 6e-3), (4.1e-3, 1.5e-2)),
+        ("high", (1.1e-3, 5e-3), (2.5e-4, 5e-3), (3.1e-3, 1.1e-2)),
+    ],
 )
-def test_sample(data, resolution, eeg):
+def test_sample(data, resolution, eeg, meg, near):
+    """The bounds are the manual's figures, and a quarter more."""
     errors = sample_errors(data, resolution=resolution)
-    assert_within(errors["eeg"], *eeg)
-    assert_within(errors["mag"], 1e-3, 1.2e-2)
-    assert_within(errors["grad"], 1e-3, 1.2e-2)
+    shallow = np.load(data / "sample" / "cortex-points.npz")["depth_mm"][:600] < 5
+    for kind, bounds in dict(eeg=eeg, mag=meg, grad=meg).items():
+        assert_within(errors[kind], *bounds)
+        assert_within(errors[kind][shallow], *near)
 
 
-@pytest.mark.parametrize("formulation", ["dl", "adl", "iadl"])
-def test_sample_in_the_other_formulations(data, formulation):
-    deep = np.load(data / "sample" / "cortex-points.npz")["depth_mm"][:600] > 12
+@pytest.mark.parametrize(
+    ("formulation", "overall", "near"),
+    [("dl", 1.6e-3, 2.6e-2), ("adl", 2e-3, 2e-2), ("iadl", 1.4e-3, 5e-3)],
+)
+def test_sample_in_the_other_formulations(data, formulation, overall, near):
+    depths = np.load(data / "sample" / "cortex-points.npz")["depth_mm"][:600]
     for errors in sample_errors(data, formulation=formulation, order=3).values():
-        assert np.median(errors[deep]) < 2e-2
+        assert np.median(errors[depths < 5]) < near
+        assert np.median(errors[depths > 12]) < 1.25e-3
+        assert np.median(errors) < overall
+
+
+def test_a_folded_head_matches_a_dense_solver(data):
+    stored = np.load(data / "subjects" / "sample_ecog-folded.npz")
+    names = "inner_skull", "outer_skull", "outer_skin"
+    shells = [data / "subjects" / "sample_ecog" / "bem" / f"{n}.surf" for n in names]
+    brain = stored["brain_rr_mm"], stored["brain_tris"]
+    bem = make_head_model([brain, *shells], stored["conductivities"], unit="mm")
+    solution = make_nystrom_solution(bem, n_jobs=2)
+    few = slice(None, None, 6)
+    points = np.r_[stored["electrodes"][few], stored["magnetometers"][few]]
+    info = mne.create_info(16, 1000.0, ["mag"] * 8 + ["eeg"] * 8)
+    info["dev_head_t"] = mne.Transform("meg", "head")
+    for ch, point in zip(info["chs"], np.roll(points, 8, axis=0), strict=True):
+        ch["loc"][:] = np.r_[point, np.zeros(9)]
+    for ch, normal in zip(info["chs"], stored["directions"][few], strict=False):
+        ch["loc"][3:] = np.r_[null_space([normal]).T.ravel(), normal]
+        ch["coil_type"] = FIFF.FIFFV_COIL_POINT_MAGNETOMETER
+    src = make_src(stored["sources"])
+    ours = make_forward_nystrom(info, None, src, solution, n_jobs=2)["sol"]["data"]
+    # The reference is itself uncertain by up to 5e-3.
+    assert_within(error(ours[8:], stored["eeg"][few]), 6.5e-3, 1.3e-2)
+    assert_within(error(ours[:8], stored["mag"][few], False), 4.5e-3, 1.2e-2)
 
 
 def test_wakeman_henson(data):
