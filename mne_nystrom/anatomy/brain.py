@@ -113,7 +113,10 @@ def build_brain(
     filled = np.minimum(filled + covered, 1)
     unlabelled = shares(aseg.brain) < 0.5
     cavity = _cavities(unlabelled & (filled > 0.5))
-    level = _capped(grid, blurred(filled, _PIAL_BLUR), skull, _UNDER_SKULL)
+    if pials or whites is None:
+        level = _capped(grid, blurred(filled, _PIAL_BLUR), skull, _UNDER_SKULL)
+    else:  # a head with white matter is accurate enough for single voxels to count
+        level = _capped(grid, sharp(filled, _LABEL_BLUR), skull, _UNDER_LABELS)
     level = without_specks(level, np.inf)
     if ventricles and aseg.ventricles.any():
         fluid = blurred(shares(aseg.ventricles) * ~covered, _PIAL_BLUR)
