@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .adapter.heads.conductivity import warn_of_wrong_unit
+from .adapter.heads.frames import Frames
+from .adapter.heads.images import ImageLike
 from .adapter.heads.loading import Bem, load_anatomy, read_anatomy, whole_head
 from .adapter.heads.mended_layers import report_smoothing
 from .adapter.heads.segmented.head import load_segmentation
@@ -24,7 +26,7 @@ from .adapter.heads.tissues import (
     check_tissue_conductivity,
     find_tissues,
 )
-from .adapter.log import private_level, verbose
+from .adapter.log import public, verbose
 from .adapter.stored.head_files import write_head_file
 from .anatomy import storage
 from .anatomy.anatomy import Anatomy, Tissue
@@ -61,7 +63,7 @@ class Head:
 
     _anatomy: Anatomy
 
-    @private_level()
+    @public
     def __init__(self, bem: Bem, conductivity: Conductivities | None = None) -> None:
         self._anatomy = load_anatomy(bem, conductivity)
 
@@ -208,25 +210,30 @@ class Head:
         """A copy of each tissue's conductivity in S/m, by its name."""
         return dict(zip(self._anatomy.names, self._anatomy.conductivity, strict=True))
 
-    @private_level()
+    @public
     def with_tissue(
         self,
         name: str,
-        surface: Surfaces,
+        surface: Surfaces | ImageLike,
         conductivity: float,
         *,
         within: TissueNames | None = None,
         unit: str | float = "auto",
+        subject: str | None = None,
+        subjects_dir: str | os.PathLike[str] | None = None,
+        frame: str = "auto",
     ) -> "Head":
-        """Turn the inside of a surface into a new tissue.
+        """Turn the inside of a surface, or a mask, into a new tissue.
 
         Parameters
         ----------
         name : str
             The new tissue's name.
-        surface : path-like | tuple | dict | list
+        surface : path-like | tuple | dict | list | nibabel image
             Any input of :func:`make_head_model`. It may have several closed pieces,
             and may cross other surfaces. What lies outside the head is left out.
+            Or a volume that is 0 everywhere but in the tissue, whose affine leads to
+            scanner RAS; it is smoothed by about a voxel, and keeps its volume.
         conductivity : float
             In S/m. 0 is air.
         within : str | sequence of str | None
@@ -234,6 +241,16 @@ class Head:
         unit : "auto" | "m" | "cm" | "mm" | float
             The surface's unit, or its length in metres. ``"auto"`` takes the one in
             which the surface lies at the head.
+        subject : str | None
+            The FreeSurfer subject in whose MRI frame the head is. A mask, or a mesh in
+            the scanner's frame, is moved there by the subject's ``mri/T1.mgz``.
+        subjects_dir : path-like | None
+            The folder that holds it. None takes ``SUBJECTS_DIR``.
+        frame : "auto" | "lps" | "ras" | "head"
+            The surface's frame: the scanner's LPS or RAS, or that of the head's own
+            surfaces. ``"auto"`` takes the one that a file names, as 3D Slicer's do, or
+            else the head's; without a ``subject`` it moves nothing, and warns. Another
+            frame without one takes the head to be in scanner RAS.
 
         Returns
         -------
@@ -243,7 +260,8 @@ class Head:
         tissue, old = self._new_tissue(name, conductivity), self._anatomy
         index = len(old.tissues)
         hosts = range(index) if within is None else find_tissues(old, within, "within")
-        solids = load_solids(name, surface, unit, old)
+        frames = Frames.of(subject, subjects_dir, frame)
+        solids = load_solids(name, surface, unit, frames, old)
         anatomy = replace(self._cleaned(), tissues=(*old.tissues, tissue))
         for solid in solids:
             anatomy = carve_solid(anatomy, solid, index, hosts)
@@ -253,11 +271,11 @@ class Head:
             )
             raise ValueError(
                 f"The tissue {name!r} lies wholly outside the {where}. Check the unit "
-                "of its surface, and that it is in the frame of the head's surfaces."
+                "of its surface, and its frame: one from the scanner needs the subject."
             )
         return self._checked(anatomy)
 
-    @private_level()
+    @public
     def with_hole(
         self, name: str, center: ArrayLike, radius: float, conductivity: float
     ) -> "Head":
@@ -299,6 +317,7 @@ class Head:
             raise ValueError(f"The hole {name!r} {reason}") from None
         return self._checked(anatomy)
 
+    @public
     def with_conductivity(self, /, **by_name: float) -> "Head":
         """Change the conductivity of some tissues.
 
@@ -314,6 +333,7 @@ class Head:
         """
         return Head(self, by_name)
 
+    @public
     def tissue_at(self, points: ArrayLike) -> NDArray[np.str_]:
         """Name the tissue at each of some points.
 
@@ -402,7 +422,7 @@ def _as_points(values: ArrayLike, name: str) -> Array:
     return points
 
 
-@private_level()
+@public
 def read_head(fname: str | os.PathLike[str], *, unit: str | float = "auto") -> Head:
     """Read a head from one file.
 

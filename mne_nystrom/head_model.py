@@ -1,13 +1,16 @@
 """A head model from mesh files or arrays."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .adapter.heads.bem_surfaces import assemble_shells
-from .adapter.heads.surface_input import Surfaces, gather
-from .adapter.heads.units import default_conductivity, in_metres
+from .adapter.heads.frames import Frames
+from .adapter.heads.loading import load_layers
+from .adapter.heads.surface_input import Surfaces
+from .adapter.heads.units import default_conductivity
 from .adapter.log import logger, verbose
 from .meshes.repair.tidy import width
 from .readers.bem_dicts import to_mne_surfaces
@@ -20,6 +23,9 @@ def make_head_model(
     *,
     unit: str | float = "auto",
     repair: bool = False,
+    subject: str | None = None,
+    subjects_dir: str | os.PathLike[str] | None = None,
+    frame: str = "auto",
     verbose: bool | str | int | None = None,
 ) -> list[dict[str, Any]]:
     """Make BEM surfaces from mesh files or arrays, repaired and checked.
@@ -30,7 +36,8 @@ def make_head_model(
         The closed, nested boundaries of the layers, in any order and in one
         coordinate frame: pairs ``(rr, tris)`` with indices from 0, mesh files, MNE's
         surfaces, or the heads of FieldTrip, EEGLAB, Brainstorm, NFT, OpenMEEG and The
-        Virtual Brain. :doc:`/other-tools` lists the formats.
+        Virtual Brain. :doc:`/other-tools` lists the formats. A mesh may hold both
+        walls of a tissue; those that two tissues share are taken once.
     conductivity : float | sequence of float | None
         The conductivity of each layer in S/m, inner to outer, whatever the order
         of ``surfaces``. None takes the values that the surfaces carry, or else
@@ -44,6 +51,16 @@ def make_head_model(
         Whether to mend surfaces that cross each other or themselves, holes and open
         necks, stray pieces, and non-manifold edges and vertices. Surfaces change
         only near a fault, and a warning for each says where and how far.
+    subject : str | None
+        The FreeSurfer subject in whose MRI frame the head is. What is in the scanner's
+        frame is moved there, by the subject's ``mri/T1.mgz``.
+    subjects_dir : path-like | None
+        The folder that holds it. None takes ``SUBJECTS_DIR``.
+    frame : "auto" | "lps" | "ras" | "head"
+        The frame of the surfaces: the scanner's LPS or RAS, or that of the head's other
+        parts. ``"auto"`` takes the one that a file names, as 3D Slicer's do, or else
+        the head's; without a ``subject`` it moves nothing, and warns. ``"lps"`` without
+        one gives scanner RAS.
     verbose : bool | str | int | None
         How much to log; see :func:`mne.verbose`.
 
@@ -61,8 +78,8 @@ def make_head_model(
 
     Notes
     -----
-    The head is scaled but never shifted: its frame becomes what MNE calls the MRI
-    frame. Winding, repeated and unused vertices, and repeated and zero-area
+    Without a ``subject`` the head is never shifted: its frame becomes what MNE calls
+    the MRI frame. Winding, repeated and unused vertices, and repeated and zero-area
     triangles are tidied, with a line in the log. Blemishes are mended with a warning:
     a hole no wider than two edges, and surfaces that come too close to be solved,
     which move by at most 0.5 mm. :doc:`/troubleshooting-surfaces` has the details.
@@ -72,7 +89,7 @@ def make_head_model(
     """
     if not isinstance(repair, bool | np.bool_):
         raise TypeError(f"repair must be True or False, got {repair!r}.")
-    given = in_metres(gather(surfaces), unit)
+    given = load_layers(surfaces, unit, Frames.of(subject, subjects_dir, frame))
     if conductivity is None:
         conductivity = default_conductivity(given)
     head = assemble_shells(given, conductivity, repair=repair)

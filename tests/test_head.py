@@ -115,7 +115,7 @@ def test_a_failed_save_leaves_the_old_file(shells, head, tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="must end in -head.npz"):
         head.save(tmp_path / "a.npz")
     monkeypatch.setattr(np, "savez_compressed", full)
-    with pytest.raises(OSError, match="No space"):
+    with pytest.raises(OSError, match="a-head.npz: No space"):
         head.save(path, overwrite=True)
     assert [*tmp_path.iterdir()] == [path]
     assert read_head(path).conductivity == shells.conductivity

@@ -19,6 +19,8 @@ from typing import Any, ParamSpec, TypeVar
 import mne
 import numpy as np
 
+from ..support.wording import called_with
+
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
@@ -106,14 +108,23 @@ def quiet_mne() -> Iterator[None]:
             _MNE.removeFilter(passes)
 
 
-def verbose(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Honour the argument ``verbose`` as :func:`mne.verbose` does, for one thread."""
-    position = list(inspect.signature(function).parameters).index("verbose")
+def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Run a user's call at its own level, with advice that names its arguments.
 
-    @wraps(mne.utils.fill_doc(function))
+    If it takes ``verbose``, that is honoured as by :func:`mne.verbose`.
+    """
+    names = list(inspect.signature(function).parameters)
+
+    @wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        level: Any = args[position] if position < len(args) else kwargs.get("verbose")
-        with private_level(level):
+        given: dict[str, Any] = dict(zip(names, args, strict=False)) | kwargs
+        level = given.get("verbose") if "verbose" in names else None
+        with private_level(level), called_with(names):
             return function(*args, **kwargs)
 
     return call
+
+
+def verbose(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Make a `public` function whose docstring has MNE's placeholders."""
+    return public(mne.utils.fill_doc(function))

@@ -239,15 +239,19 @@ class Anatomy:
         walls = self.walls(tissues)
         return count_solids(walls, CONTACT * self.skin.radius) == 1
 
-    def tissue_at(self, points: Array) -> Array:
-        """Return the tissue of each of `points`, shape (n, 3), or `OUTSIDE`."""
+    def shares_at(self, points: Array) -> Array:
+        """Return each tissue's winding number at `points`, and last the outside's."""
         shares = np.zeros((len(self.tissues) + 1, len(points)))
         shares[OUTSIDE] = 1
         for one in self.interfaces:
             winding = one.mesh.winding(points)
             shares[one.behind] += winding
             shares[one.front] -= winding
-        found = shares.argmax(axis=0)
+        return shares
+
+    def tissue_at(self, points: Array) -> Array:
+        """Return the tissue of each of `points`, shape (n, 3), or `OUTSIDE`."""
+        found = self.shares_at(points).argmax(axis=0)
         return np.where(found == len(self.tissues), OUTSIDE, found)
 
     def closest_tissue(self, points: Array, tissues: Sequence[int]) -> Array:

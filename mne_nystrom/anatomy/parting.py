@@ -19,6 +19,7 @@ from ..meshes.crossings import find_crossings
 from ..meshes.mesh import Mesh
 from ..meshes.repair.fairing import neighbours, usual_edge
 from ..meshes.smooth import SmoothSurface
+from ..support import progress
 from ..support.arrays import Array, dot, norm, unit
 from .gaps import NARROW, clearance, head_scale, narrow_places, usual_gap
 
@@ -212,6 +213,9 @@ class _Parting:
         heights, step = np.zeros(len(columns)), np.inf
         meshes, tiny = [s.mesh for s in self._surfaces], _NEGLIGIBLE * self._scale
         for rounds_left in range(_ROUNDS, -1, -1):
+            progress.step(
+                f"parting surfaces, up to {rounds_left} more steps of this try"
+            )
             rows, lacking, tight = self._measure(meshes)
             if not (rounds_left and len(columns)) or step < 3 * tiny:
                 break

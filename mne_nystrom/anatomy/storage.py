@@ -78,6 +78,16 @@ def from_arrays(arrays: Mapping[str, Array]) -> Anatomy:
         raise ValueError("surfaces or conductivities are lacking")
     if not all(i.behind in known and i.front in (*known, OUTSIDE) for i in interfaces):
         raise ValueError("an interface lies beside an unknown tissue")
+    indices = [arrays[key] for key in ("layers", "interfaces", "shells")]
+    if found < 1 or any(each.dtype.kind not in "iu" for each in indices):
+        raise ValueError("its format or its indices are no valid numbers")
+    if len({*names}) < len(names) or any(i.behind == i.front for i in interfaces):
+        raise ValueError("a tissue is listed twice")
+    if not -1 <= indices[0].min() <= indices[0].max() < len(shells):
+        raise ValueError("a tissue lies in a shell that does not exist")
+    used = {*shells, *(m for one in interfaces for m in (one.mesh, one.sheet))}
+    if len(used) < sum(key.startswith("rr_") for key in arrays):
+        raise ValueError("a mesh belongs to no interface")
     return Anatomy(tissues, interfaces, shells)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
-from ..support.wording import one_line, spelled
+from ..support.wording import called_with, one_line, spelled
 from .messages import INTERRUPTED, as_flag, complain, forgiving_streams
 from .parser import make_parser
 
@@ -18,7 +18,7 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, and return its exit status."""
     args = make_parser().parse_args(argv)
-    with forgiving_streams(), spelled(as_flag):
+    with forgiving_streams(), spelled(as_flag), called_with(vars(args)):
         return _run(args)
 
 

@@ -21,6 +21,8 @@ def as_flag(keyword: str, value: object) -> str:
     name = keyword.replace("_", "-")
     if keyword == "trans" and value is None:
         return "the identity as trans"  # a flag, or a table's cell
+    if keyword == "head_pos":
+        return "the head positions"  # likewise
     if value is ... or value is True:
         return f"--{name}"
     if value is False and keyword in ("meg", "eeg"):

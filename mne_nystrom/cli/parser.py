@@ -88,6 +88,11 @@ def _forward(parser: argparse.ArgumentParser) -> None:
         ("--out", "where to write: a -fwd.fif, -fwd.fif.gz or -fwd.h5 file"),
     ):
         files.add_argument(flag, required=True, metavar="FILE", help=content)
+    parser.add_argument(
+        "--head-pos",
+        metavar="FILE",
+        help="MaxFilter's head positions; the MEG rows are the mean over them",
+    )
     _model(parser)
 
 
@@ -95,8 +100,9 @@ def _cohort(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "table",
         metavar="TABLE",
-        help="a CSV or TSV file with the columns info, trans, src, bem and out, its "
-        "paths relative to itself; rows whose output is up to date are skipped",
+        help="a CSV or TSV file with the columns info, trans, src, bem and out, and "
+        "perhaps head_pos, its paths relative to itself; rows whose output is up to "
+        "date are skipped",
     )
     parser.add_argument(
         "--scheduler",

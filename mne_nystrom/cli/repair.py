@@ -3,10 +3,11 @@
 import os
 import warnings
 from argparse import Namespace
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
+from uuid import uuid4
 
 import mne
 import numpy as np
@@ -15,9 +16,10 @@ from nibabel.freesurfer import read_geometry
 
 from ..adapter.heads.bem_surfaces import check_layers
 from ..adapter.heads.surface_input import gather
-from ..adapter.log import private_level
+from ..adapter.log import private_level, quiet_mne
 from ..adapter.runtime import make_workers
 from ..meshes.mesh import Mesh
+from ..support.writing import drafted, writing
 from .messages import say
 
 # The files that mne.make_bem_model reads, inner to outer.
@@ -38,7 +40,7 @@ def run(args: Namespace) -> int:
     given = [
         replace(gather(path)[0].scaled(1e-3), id=_IDS[path.name]) for path in originals
     ]
-    with private_level("warning"):
+    with private_level("warning" if args.quiet else "info"):
         layers = check_layers(given, make_workers(args.n_jobs), repair=True)
     found = [originals[layer.index].name for layer in layers]
     if found != [path.name for path in originals]:
@@ -89,19 +91,20 @@ def _same_file(first: Path, second: Path) -> bool:
 
 def _write(meshes: list[Mesh], originals: list[Path], out: Path) -> None:
     """Write all files, and only then give them their names."""
-    out.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(".partial", ".", out) as scratch:
+    with writing(out / originals[0].name):
+        out.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as drafts:
         for mesh, path in zip(meshes, originals, strict=True):
-            mne.write_surface(
-                Path(scratch, path.name),
-                mesh.rr * 1e3,
-                mesh.tris,
-                volume_info=_volume_info(path),
-                file_format="freesurfer",
-                verbose="warning",
-            )
-        for path in originals:
-            Path(scratch, path.name).replace(out / path.name)
+            draft = out / f".{path.name}.{uuid4().hex[:8]}.partial"
+            drafts.enter_context(drafted(out / path.name, draft))
+            with quiet_mne():
+                mne.write_surface(
+                    draft,
+                    mesh.rr * 1e3,
+                    mesh.tris,
+                    volume_info=_volume_info(path),
+                    file_format="freesurfer",
+                )
 
 
 def _volume_info(path: Path) -> dict[str, Any] | None:

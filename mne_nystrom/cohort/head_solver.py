@@ -44,7 +44,12 @@ class HeadSolver:
                 warnings.warn(warning, stacklevel=1)
         # Given the paths, the Forward records the names of these files.
         fwd = make_forward_nystrom(
-            job.info, job.trans, inputs.src, solution, **self._keywords.forward
+            job.info,
+            job.trans,
+            inputs.src,
+            solution,
+            head_pos=job.head_pos,
+            **self._keywords.forward,
         )
         count = len(pick_contacts(inputs.info))
         if count and not self._keywords.forward["ieeg"]:
@@ -65,6 +70,7 @@ class HeadSolver:
             inputs.mri_head_t,
             inputs.src,
             options,
+            inputs.movement,
         )
 
     def rehearse(
@@ -77,7 +83,12 @@ class HeadSolver:
         with warnings.catch_warnings(), mne.use_log_level("error"):
             warnings.simplefilter("ignore")  # the real run repeats them
             sensors = make_sensor_array(
-                inputs.info, job.trans, inputs.src, head, **options
+                inputs.info,
+                job.trans,
+                inputs.src,
+                head,
+                movement=inputs.movement,
+                **options,
             )
             src = sensors.fields["src"]
             prune_sources(src, head, tissues, sensors.head_to_mri, mindist)

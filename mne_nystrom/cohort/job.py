@@ -13,9 +13,12 @@ from joblib import cpu_count, parallel_config
 from threadpoolctl import threadpool_limits
 
 from ..adapter.info_trans_src import load_trans, read_as
+from ..adapter.sensors.movement import Movement, load_movement
 
 INPUTS = "info", "trans", "src", "bem"
 COLUMNS = *INPUTS, "out"
+#: An input that a job may lack.
+HEAD_POS = "head_pos"
 _NAMED_TRANSFORMS = {"fsaverage": "fsaverage", "identity": None}
 
 
@@ -26,6 +29,7 @@ class JobInputs:
     info: mne.Info
     mri_head_t: mne.Transform
     src: mne.SourceSpaces
+    movement: Movement | None
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Job:
     src: Path
     bem: Path
     out: Path
+    head_pos: Path | None = None
 
     @classmethod
     def from_text(cls, names: Mapping[str, str], folder: Path) -> "Job":
@@ -46,12 +51,13 @@ class Job:
             raise ValueError(f"Nothing is given for {', '.join(empty)}.{hint}")
         info, trans, src, bem, out = (locate(names[c], folder) for c in COLUMNS)
         named = _NAMED_TRANSFORMS.get(names["trans"].lower(), trans)
-        return cls(info, named, src, bem, out)
+        head_pos = locate(names[HEAD_POS], folder) if names.get(HEAD_POS) else None
+        return cls(info, named, src, bem, out, head_pos)
 
     @property
     def inputs(self) -> dict[str, Path]:
         """The files that are read, by their role."""
-        given = {role: getattr(self, role) for role in INPUTS}
+        given = {role: getattr(self, role) for role in (*INPUTS, HEAD_POS)}
         return {role: path for role, path in given.items() if isinstance(path, Path)}
 
     def check_inputs(self) -> None:
@@ -62,12 +68,13 @@ class Job:
                 raise FileNotFoundError(f"The {role} file {state}: {path}")
 
     def read_inputs(self) -> JobInputs:
-        """Read the channels, the coregistration and the sources."""
+        """Read the channels, the coregistration, the sources and the head's path."""
         with mne.use_log_level("error"):
             return JobInputs(
                 read_as("info", self.info, mne.io.read_info),
                 self._read_trans(),
                 read_as("src", self.src, mne.read_source_spaces),
+                load_movement(self.head_pos),
             )
 
     def _read_trans(self) -> mne.Transform:

@@ -1,6 +1,5 @@
 """Check that a Forward fits where it is to go, and put it there whole or not at all."""
 
-import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator
@@ -14,6 +13,7 @@ import numpy as np
 
 from ..support.memory import format_bytes, free_memory
 from ..support.wording import option
+from ..support.writing import drafted
 
 _ENDINGS = tuple(f"{c}fwd.{kind}" for c in "-_" for kind in ("fif", "fif.gz", "h5"))
 _SCRATCH = re.compile(r"\.(.+)\.[0-9a-f]{8}\.partial")
@@ -51,7 +51,10 @@ def make_scratch(scratch: Path) -> None:
     try:
         scratch.mkdir()
     except OSError as error:
-        raise OSError(f"Cannot write to {folder}: {error.strerror}.") from error
+        name = scratch.name[1:].rsplit(".", 2)[0]
+        raise OSError(
+            f"Cannot write to {folder}, for {name}: {error.strerror}."
+        ) from error
 
 
 def check_scratch(scratch: Path) -> None:
@@ -100,14 +103,8 @@ def write_forward(fwd: mne.Forward, out: Path, scratch: Path) -> None:
         fwd["sol"]["data"] = fwd["_orig_sol"] = fwd["_orig_sol"].astype(np.float32)
     # MNE chooses the format by the ending. The prefix keeps two attempts apart.
     draft = scratch / f"{uuid4().hex[:8]}-{out.name}"
-    try:
+    with drafted(out, draft):
         mne.write_forward_solution(draft, fwd, verbose="warning")
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())  # or a power cut could keep the name without data
-        draft.replace(out)
-    finally:
-        with suppress(OSError):  # on a full disk, the next row needs the room
-            draft.unlink()
 
 
 def describe(fwd: mne.Forward) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..support.wording import one_line
 from .heads import process_memory
-from .job import INPUTS, Job, canonical_name, count_cores, locate
+from .job import HEAD_POS, INPUTS, Job, canonical_name, count_cores, locate
 from .output import check_output, make_scratch, scratch_for
 from .processes import Processes
 from .retries import Pool, work_off
@@ -71,8 +71,8 @@ def check_collisions(table: Path, rows: Sequence[TableRow]) -> list[Path]:
     read = {
         canonical_name(locate(row.cells[role], table.parent)): (role, row.line)
         for row in sound
-        for role in INPUTS
-        if row.cells[role]
+        for role in (*INPUTS, HEAD_POS)
+        if row.cells.get(role)
     }
     written: dict[str, int] = {}
     outputs = []

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..readers.text import decode
-from .job import ALL_KEYWORDS, COLUMNS, INPUTS, locate
+from .job import ALL_KEYWORDS, COLUMNS, HEAD_POS, locate
 
 _DELIMITERS = ",;\t|"
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -21,7 +21,7 @@ _REMEDY = "Save the table as CSV UTF-8."
 
 
 class TableRow(NamedTuple):
-    """A row's line in the file, its five cells, and what is wrong with its form."""
+    """A row's line, the cells that count, and what is wrong with its form."""
 
     line: int
     cells: dict[str, str]
@@ -68,8 +68,8 @@ def _choose(path: Path, tables: dict[str, list[TableRow]]) -> list[TableRow]:
             if any(rival.get(row.line, row.cells)[column] != cell for rival in rivals)
         ]
         if doubtful and not row.problem:
-            cell = row.cells[doubtful[0]]
-            if doubtful[0] in INPUTS:
+            if inputs := [column for column in doubtful if column != "out"]:
+                cell = row.cells[inputs[0]]
                 problem = (
                     f"{cell!r} is in an unknown encoding: it names no file, or one in "
                     f"each of several. Check it. {_REMEDY}"
@@ -78,7 +78,7 @@ def _choose(path: Path, tables: dict[str, list[TableRow]]) -> list[TableRow]:
             else:
                 warnings.warn(
                     f"{path}, line {row.line}: no file tells the table's encoding. "
-                    f"Read as {best[0]}, the output is {cell!r}. {_REMEDY}",
+                    f"Read as {best[0]}, the output is {row.cells['out']!r}. {_REMEDY}",
                     RuntimeWarning,
                     1,
                 )
@@ -101,7 +101,7 @@ def _parse(path: Path, text: str) -> list[TableRow]:
     try:
         for raw in reader:
             cells = [_trim(cell) for cell in raw]
-            if any(cells) and [cell.lower() for cell in cells] != header:
+            if any(cells) and [*map(_column, cells)] != header:
                 rows.append(_row(line, header, cells))
             line = start + reader.line_num + 1
     except csv.Error as error:
@@ -117,6 +117,12 @@ def _trim(cell: str) -> str:
     return cell.replace("\u200b", "").strip()
 
 
+def _column(name: str) -> str:
+    """Return a column's name, which may be spelled as its flag is."""
+    name = re.sub("[- ]", "_", _trim(name).lower().lstrip("-"))
+    return HEAD_POS if name == "headpos" else name
+
+
 def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
     """Return the header's line, the delimiter and the names of the columns."""
     missing = list(COLUMNS)
@@ -126,7 +132,7 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
             absent = [c for c in COLUMNS if c not in map(str.lower, names)]
             if not absent:
                 (row,) = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
-                header = [_trim(name).lower() for name in row]
+                header = [*map(_column, row)]
                 if set(COLUMNS) <= set(header):
                     return number, delimiter, header
             else:
@@ -139,9 +145,9 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
 
 def _check_header(place: str, header: list[str]) -> None:
     for name in header:
-        if name in COLUMNS and header.count(name) > 1:
+        if name in (*COLUMNS, HEAD_POS) and header.count(name) > 1:
             raise ValueError(f"{place}: two columns are called {name}.")
-        if re.sub("[- ]", "_", name.lstrip("-")) in ALL_KEYWORDS:
+        if name in ALL_KEYWORDS:
             raise ValueError(
                 f"{place}: the column {name} would have no effect, as options are "
                 "flags and hold for all rows. Rename it, or make a table per value."
@@ -151,7 +157,8 @@ def _check_header(place: str, header: list[str]) -> None:
 def _row(line: int, header: list[str], cells: list[str]) -> TableRow:
     named = dict(zip(header, cells, strict=False))
     # A table made on Windows is often run on a Linux cluster.
-    used = {column: named.get(column, "").replace("\\", "/") for column in COLUMNS}
+    columns = *COLUMNS, *[HEAD_POS] * (HEAD_POS in header)
+    used = {column: named.get(column, "").replace("\\", "/") for column in columns}
     problem = ""
     if any(cells[len(header) :]):
         problem = (

@@ -9,9 +9,9 @@ from enum import StrEnum
 from pathlib import Path
 
 from .._version import __version__
-from ..support.wording import Spelling, one_line, spelled
+from ..support.wording import Spelling, called_with, one_line, spelled
 from .head_solver import HeadSolver
-from .job import Job, LibraryKeywords, computing
+from .job import ALL_KEYWORDS, Job, LibraryKeywords, computing
 from .output import check_scratch, describe, write_forward
 from .resume import changes_since
 
@@ -80,7 +80,12 @@ class HeadTask:
 
 def run_task(task: HeadTask, n_jobs: int, tell: Callable[[Event], None]) -> None:
     """Try each row once, and `tell` when it begins and how it ends."""
-    with _ONE_HEAD, computing(n_jobs, quiet=True), spelled(task.spelling):
+    with (
+        _ONE_HEAD,
+        computing(n_jobs, quiet=True),
+        spelled(task.spelling),
+        called_with(ALL_KEYWORDS),
+    ):
         solver = HeadSolver(task.rows[0].job.bem, task.keywords)
         for row in task.rows:
             tell(Began(row.line))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from ..support import progress
 from ..support.arrays import Array
 
 _STEPS = 60
@@ -36,6 +37,7 @@ def least_energy(
     # Newton's method: the cost is quadratic for as long as the same rows fall short.
     x, least = start, cost(start)
     for _ in range(_STEPS):
+        progress.step("finding the least move that parts the surfaces")
         active = np.flatnonzero(rows @ x < bounds)
         held = rows[active]
         matrix = sparse.csc_matrix(energy + stiffness * (held.T @ held))

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from .formats import read_mesh, read_meshes
+from .formats import read_meshes
 from .openmeeg import check_apart, read_nested_geom
 from .stored import Stored
 
-__all__ = ["Stored", "read_mesh", "read_surfaces"]
+__all__ = ["Stored", "read_surfaces"]
 
 
 def read_surfaces(path: Path) -> list[Stored]:

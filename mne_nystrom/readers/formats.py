@@ -1,5 +1,6 @@
 """Which reader takes which file. A format is one module, and one line here."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -47,12 +48,22 @@ def read_meshes(path: Path) -> list[Stored]:
             "a pair (rr, tris), both of shape (n, 3), with indices from 0."
         )
     found = (reader or read_freesurfer)(path)
-    return found if isinstance(found, list) else [Stored(*found)]
+    if isinstance(found, list):
+        return found
+    return [Stored(*found, frame=_slicer_frame(path))]
 
 
-def read_mesh(path: Path) -> tuple[Array, Array]:
-    """Read the vertices, and the triangles indexed from 0, of a file's one surface."""
+def _slicer_frame(path: Path) -> str:
+    """Find 3D Slicer's note in the title or the first comments of a file."""
+    with path.open("rb") as file:
+        start = file.read(4096).replace(b"\0", b"")  # those of UTF-16
+    found = re.search(rb"\bSPACE\s*=\s*(LPS|RAS)", start, re.I)
+    return found[1].decode().lower() if found else ""
+
+
+def read_one(path: Path) -> Stored:
+    """Read a file that is to hold one surface."""
     surface, *more = read_meshes(path)
     if more:
         raise ValueError(f"{path}: it holds {1 + len(more)} surfaces, not one.")
-    return surface.rr, surface.tris
+    return surface

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..support.arrays import Array
-from .stored import parsing
+from .stored import Stored, parsing
 
 _TRIANGLES = b"\xff\xff\xfe"
 _QUADRANGLES = (b"\xff\xff\xff", b"\xff\xff\xfd")
@@ -23,7 +23,7 @@ def is_freesurfer(path: Path) -> bool:
         return file.read(3) in (_TRIANGLES, *_QUADRANGLES)
 
 
-def read_freesurfer(path: Path) -> tuple[Array, Array]:
+def read_freesurfer(path: Path) -> list[Stored]:
     """Read coordinates in FreeSurfer's surface frame, which is MNE's MRI frame."""
     from nibabel.freesurfer import read_geometry
 
@@ -33,36 +33,32 @@ def read_freesurfer(path: Path) -> tuple[Array, Array]:
     with parsing(path):
         rr, tris = read_geometry(path)
     if footer.startswith(_IN_SCANNER):
-        rr = _from_scanner(path, rr, footer.decode("latin-1"))
-    return rr, tris
+        if (moved := _from_scanner(path, rr, footer.decode("latin-1"))) is None:
+            return [Stored(rr, tris, frame="ras")]
+        rr = moved
+    return [Stored(rr, tris)]
 
 
-def _from_scanner(path: Path, rr: Array, footer: str) -> Array:
-    """Undo the position and tilt of the volume that the footer describes."""
+def _from_scanner(path: Path, rr: Array, footer: str) -> Array | None:
+    """Undo the position and tilt of the volume that the footer describes, if any."""
     fields = dict(re.findall(r"(valid|[xyzc]ras)\s*=([^#\n]*)", footer))
     try:
         *axes, centre = np.array([fields[f"{k}ras"].split() for k in "xyzc"], float)
         moved = (rr - centre) @ np.linalg.inv(axes) @ _SURFACE_AXES
-        known = int(fields["valid"]) == 1
+        if int(fields["valid"]) != 1:
+            return None
     except (KeyError, ValueError):
-        known = False
-    if not known:
-        message = (
-            "but describes no volume, so they are used as they are. A trans or source "
-            "space made with FreeSurfer's other surfaces will not match them."
-        )
-    elif (shift := np.linalg.norm(moved - rr, axis=1).max(initial=0)) < 1e-3:
+        return None
+    if (shift := np.linalg.norm(moved - rr, axis=1).max(initial=0)) < 1e-3:
         return rr
-    else:
-        message = (
-            f"and is moved by up to {shift:.1f} mm into FreeSurfer's surface frame, "
-            "which is MNE's MRI frame. To keep the stored coordinates, pass the arrays "
-            "from mne.read_surface."
-        )
     warnings.warn(
-        f"{path} is in scanner coordinates, {message}", RuntimeWarning, stacklevel=2
+        f"{path} is in scanner coordinates, and is moved by up to {shift:.1f} mm into "
+        "FreeSurfer's surface frame, which is MNE's MRI frame. To keep the stored "
+        "coordinates, pass the arrays from mne.read_surface.",
+        RuntimeWarning,
+        stacklevel=2,
     )
-    return moved if known else rr
+    return moved
 
 
 def _footer(path: Path) -> bytes:

@@ -1,16 +1,14 @@
 """GIFTI surfaces."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
-from ..support.arrays import Array
-from .stored import parsing
+from .stored import Stored, parsing
 
 _SCANNER_SPACE = 1  # NIFTI_XFORM_SCANNER_ANAT
 
 
-def read_gifti(path: Path) -> tuple[Array, Array]:
+def read_gifti(path: Path) -> list[Stored]:
     """Read the stored coordinates; as for FreeSurfer, no transform is applied."""
     from nibabel.gifti import GiftiImage
 
@@ -23,14 +21,8 @@ def read_gifti(path: Path) -> tuple[Array, Array]:
             f"{path}: a surface has one array of points and one of triangles, but "
             f"this file has {len(points)} and {len(triangles)}."
         )
-    if _is_off_centre(points[0]):
-        warnings.warn(
-            f"{path} is in scanner coordinates, which are used as they are. A trans "
-            "or source space made with FreeSurfer's surfaces will not match them.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-    return points[0].data, triangles[0].data
+    frame = "ras" if _is_off_centre(points[0]) else ""
+    return [Stored(points[0].data, triangles[0].data, frame=frame)]
 
 
 def _is_off_centre(points: Any) -> bool:

@@ -12,7 +12,7 @@ def read_off(path: Path) -> tuple[Array, Array]:
     """Read a text OFF file, without its colours, normals or texture."""
     rows = Lines.read(path)
     counts = rows.one("the keyword OFF")
-    keyword = re.fullmatch(r"(?:ST)?C?N?OFF\s*(.*)", " ".join(counts.words), re.I)
+    keyword = re.fullmatch(r"(?:ST|C|N){0,3}OFF\s*(.*)", " ".join(counts.words), re.I)
     if not keyword:
         raise counts.error("expected the keyword OFF")
     if keyword[1]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..meshes.mesh import Mesh
 from ..support.arrays import Array
 from .domains import Interface, closes, domains_beside, join, rim, turned
-from .formats import read_mesh, read_meshes
+from .formats import read_meshes, read_one
 from .geom_text import Description, read_conductivities, read_description
 from .stored import Stored
 
@@ -28,6 +28,8 @@ class Boundary:
         Wound so that the normals point from `behind` to `front`.
     behind, front : str
         The domains on either side. The outside is None, and always in front.
+    frame : str
+        As in `Stored`.
     """
 
     name: str
@@ -35,6 +37,7 @@ class Boundary:
     tris: Array
     behind: str
     front: str | None
+    frame: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +53,14 @@ def read_geom(path: Path) -> Geometry:
     described = read_description(path)
     outside = _outside(path, described)
     conductivity = _conductivity(path, described, outside)
-    rr, tris = join(_meshes(path, described))
+    rr, tris = join(meshes := _meshes(path, described))
     try:
-        return Geometry(conductivity, _sided(described, rr, tris, outside))
+        sided = _sided(described, rr, tris, outside)
     except ValueError as error:
         raise ValueError(f"{path}: {error}.") from None
+    return Geometry(
+        conductivity, [replace(b, frame=meshes[b.name].frame) for b in sided]
+    )
 
 
 def read_nested_geom(path: Path) -> list[Stored]:
@@ -74,7 +80,8 @@ def read_nested_geom(path: Path) -> list[Stored]:
         if more:
             rr, joined = join({part: meshes[part] for part in parts})
             tris = np.vstack(list(joined.values()))
-        surfaces.append(Stored(rr, tris, domain, "", sigmas.get(domain), why))
+        sigma, frame = sigmas.get(domain), meshes[first].frame
+        surfaces.append(Stored(rr, tris, domain, "", sigma, why, frame))
     if 0 in sigmas.values():
         raise _not_nested(path, "it has a domain of air")
     sizes = [np.ptp(each.rr, axis=0).sum() for each in surfaces]
@@ -153,7 +160,7 @@ def _meshes(path: Path, described: Description) -> dict[str, Stored]:
     """Read the meshes that the interfaces use."""
     file = described.mesh_file
     meshes = {each.name: each for each in read_meshes(file)} if file else {}
-    meshes |= {name: Stored(*read_mesh(at)) for name, at in described.meshes.items()}
+    meshes |= {name: read_one(at) for name, at in described.meshes.items()}
     for interface, parts in described.interfaces.items():
         for name in parts:
             if name not in meshes:

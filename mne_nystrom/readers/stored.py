@@ -29,6 +29,8 @@ class Stored:
         The conductivity inside, in S/m.
     why_no_sigma : str
         Why there is no conductivity, in a file that should give one.
+    frame : "lps" | "ras" | ""
+        The scanner's frame that it is in, if the file says so.
     """
 
     rr: Array
@@ -37,6 +39,7 @@ class Stored:
     unit: str = ""
     sigma: float | None = None
     why_no_sigma: str = ""
+    frame: str = ""
 
     def compact(self) -> "Stored":
         """Return it without the vertices that no triangle uses."""

@@ -15,7 +15,9 @@ from .text import Line, decode
 _TYPES = {
     "float": "f4",
     "double": "f8",
+    "bit": "u1",
     "char": "i1",
+    "signed_char": "i1",
     "unsigned_char": "u1",
     "short": "i2",
     "unsigned_short": "u2",
@@ -42,6 +44,7 @@ def read_vtk(path: Path) -> tuple[Array, Array]:
         if keyword in ("POINT_DATA", "CELL_DATA"):
             break
         if keyword == "POINTS":
+            file.components = 3
             rr = file.numbers(row, 3 * row.whole(1), row.words[-1]).reshape(-1, 3)
         elif keyword in _CELLS:
             cells[keyword] = file.cells(row)
@@ -74,6 +77,7 @@ class _File:
             data = re.sub(r"\r\n?", "\n", decode(data)).encode()
         self.path, self.data = path, data
         self.at = self._counted = self._breaks = 0
+        self.components = 3  # of the latest array
         first = self.line(comments=True)
         if "".join(first.words[:3]).lower() != "#vtkdatafile":
             raise first.error('expected "# vtk DataFile Version"')
@@ -89,18 +93,26 @@ class _File:
             self._breaks += self.data.count(b"\n", self._counted, found.start(1))
             self._counted, self.at = found.start(1), found.end()
             words = found[1].decode(errors="replace").split()
-            if words == ["METADATA"]:  # it ends with an empty line
-                end = re.compile(rb"\n[ \t\r]*\n|\Z").search(self.data, self.at - 1)
-                self.at = end.end() if end else len(self.data)
+            if words == ["METADATA"]:
+                self._skip_metadata()
             elif comments or not found[1].startswith(b"#"):
                 break
         return Line(self.path, self._breaks + 1, words)
+
+    def _skip_metadata(self) -> None:
+        """Go to its empty line; a component without a name is an empty line too."""
+        names = rb"(?:\s*COMPONENT_NAMES.*(?:\n.*){%d})?" % self.components
+        rest = re.compile(names + rb"(?s:.*?)(?:\n[ \t\r]*\n|\Z)")
+        found = rest.match(self.data, self.at - 1)
+        self.at = found.end() if found else len(self.data)
 
     def numbers(self, header: Line, count: int, kind: str) -> Array:
         """Take the `count` numbers that `header` announces."""
         if kind.lower() not in _TYPES:
             raise header.error(f"{kind[:40]!r} is no type of number")
         dtype = np.dtype(">" + _TYPES[kind.lower()])
+        if self.binary and kind.lower() == "bit":
+            count = -(-count // 8)
         short = header.error(
             f"{count} numbers are announced, but fewer follow; the file is truncated "
             "or the count is wrong"
@@ -149,8 +161,11 @@ class _File:
         """Pass over arrays that describe the whole data set, such as its time."""
         for _ in range(header.whole(2)):
             row = self.line()
+            if row.words == ["NULL_ARRAY"]:
+                continue
             count = row.whole(1) * row.whole(2)
-            if row.words[-1].lower() != "string":
+            self.components = min(max(row.whole(1), 0), self._left)
+            if row.words[-1].lower() not in ("string", "utf8_string"):
                 self.numbers(row, count, row.words[-1])
                 continue
             for _ in range(min(count, self._left)):

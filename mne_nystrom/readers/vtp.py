@@ -23,6 +23,7 @@ def read_vtp(path: Path) -> list[Stored]:
     with parsing(path):
         file = _File(path)
         pieces = [file.piece(piece) for piece in file.root.findall("*/Piece")]
+        frame = file.frame()
     if not sum(len(tris) for _, tris, _ in pieces):
         raise ValueError(f"{path}: the file holds no faces.")
     points, triangles, labels = zip(*pieces, strict=True)
@@ -30,9 +31,10 @@ def read_vtp(path: Path) -> list[Stored]:
     tris = np.vstack([t + start for t, start in zip(triangles, starts, strict=True)])
     rr, names = np.vstack(points), np.concatenate(labels)
     if not any(names):
-        return [Stored(rr, tris)]
+        return [Stored(rr, tris, frame=frame)]
     return [
-        Stored(rr, tris[names == name], name).compact() for name in dict.fromkeys(names)
+        Stored(rr, tris[names == name], name, frame=frame).compact()
+        for name in dict.fromkeys(names)
     ]
 
 
@@ -52,6 +54,12 @@ class _File:
         self.big_endian = self.root.get("byte_order") == "BigEndian"
         self.count_type = self._dtype(self.root.get("header_type", "UInt32"))
         self.compressor = self.root.get("compressor")
+
+    def frame(self) -> str:
+        """Return the frame that 3D Slicer notes, if it is one of the scanner's."""
+        note = self.root.find("*/FieldData/*[@Name='SPACE']")
+        text = b"" if note is None else self._bytes(note).strip(b"\0 ").lower()
+        return text.decode() if text in (b"lps", b"ras") else ""
 
     def piece(self, piece: Element) -> tuple[Array, Array, Array]:
         """Return vertices, triangles, and the name of each triangle's surface."""

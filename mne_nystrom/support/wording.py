@@ -1,11 +1,19 @@
 """Name an option in a message as its reader would type it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 #: Turns a keyword and its value, or ``...`` for any value, into text.
 Spelling = Callable[[str, object], str]
+
+
+# Where an option belongs, for the calls that reach its advice but do not take it.
+_OWNERS = dict.fromkeys(
+    ("unit", "repair", "conductivity", "subject", "frame"), "make_head_model"
+) | dict.fromkeys(("coupling", "formulation"), "make_nystrom_solution")
+
+_ARGUMENTS: ContextVar[Collection[str] | None] = ContextVar("arguments", default=None)
 
 
 def _in_python(keyword: str, value: object) -> str:
@@ -19,7 +27,30 @@ _SPELLING: ContextVar[Spelling] = ContextVar("spelling", default=_in_python)
 
 def option(keyword: str, value: object = ...) -> str:
     """Return ``eeg=False`` for a caller in Python, or what `spelled` makes of it."""
+    if keyword in _OWNERS and not has_option(keyword):
+        return f"{_in_python(keyword, value)} (to mne_nystrom.{_OWNERS[keyword]})"
     return _SPELLING.get()(keyword, value)
+
+
+def has_option(keyword: str) -> bool:
+    """Tell whether the call that the user made takes this argument."""
+    known = _ARGUMENTS.get()
+    return known is None or keyword in known
+
+
+def or_pass(keyword: str, value: object = ...) -> str:
+    """Return ", or pass" and an option, or nothing if the user's call lacks it."""
+    return f", or pass {option(keyword, value)}" if has_option(keyword) else ""
+
+
+@contextmanager
+def called_with(arguments: Collection[str]) -> Iterator[None]:
+    """Note the arguments that a public call takes, unless another has made the call."""
+    token = _ARGUMENTS.set(_ARGUMENTS.get() or arguments)
+    try:
+        yield
+    finally:
+        _ARGUMENTS.reset(token)
 
 
 @contextmanager

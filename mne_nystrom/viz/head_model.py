@@ -10,7 +10,7 @@ from mne.transforms import invert_transform
 
 from ..adapter.heads.loading import Bem
 from ..adapter.info_trans_src import InfoLike, SourcesLike, TransLike, load_trans
-from ..adapter.log import private_level
+from ..adapter.log import public
 from ..support.arrays import Array
 from .mri import load_mri
 from .scene import Scene, head_scene, sensor_points, source_points
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _CLOSE_UP = 0.2
 
 
-@private_level()
+@public
 def plot_head_model(
     bem: Bem,
     *,

@@ -10,10 +10,12 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import Transform, apply_trans, invert_transform
 
+from ..adapter.heads.frames import Frames
 from ..adapter.heads.loading import Bem, HeadOrSolution, load_anatomy
 from ..adapter.heads.mended_layers import mended_layers
 from ..adapter.heads.surface_input import Surfaces, gather
 from ..adapter.heads.units import AmbiguousUnit, in_metres
+from ..adapter.heads.walls import separate_walls
 from ..adapter.info_trans_src import InfoLike, SourcesLike, load_info, load_src
 from ..adapter.sensors.channel_frames import in_usual_frames
 from ..adapter.sources.source_space import active_positions
@@ -122,7 +124,7 @@ def _surfaces(surfaces: Surfaces, unit: str | float, repair: bool) -> Scene:
     except AmbiguousUnit:
         given = in_metres(given, "mm")
         remarks = ["The unit is ambiguous; the numbers are drawn as mm."]
-    layers = mended_layers(given, repair=repair)
+    layers = mended_layers(separate_walls(Frames().place(given)), repair=repair)
     scene = Scene([layer.mesh for layer in layers], remarks=remarks)
     scene.points["small folds"] = np.vstack(
         [layer.surface.inversions for layer in layers]

@@ -27,7 +27,7 @@ def test_version_imports_nothing_slow():
 
 def test_every_option_of_the_functions_has_a_flag():
     flags = set(vars(parser.make_parser().parse_args(FORWARD.split())))
-    passed = set(job.ALL_KEYWORDS)
+    passed = {*job.ALL_KEYWORDS, job.HEAD_POS}
     assert passed <= flags
     for function in make_forward_nystrom, make_nystrom_solution:
         others = set(inspect.signature(function).parameters) - passed

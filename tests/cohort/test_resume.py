@@ -1,9 +1,11 @@
 import shutil
 
 import mne
+import numpy as np
 import pytest
+from lead_fields import error, make_info
 
-from mne_nystrom import make_forward_nystrom, make_nystrom_solution
+from mne_nystrom import analytic, make_forward_nystrom, make_nystrom_solution
 
 COHORT = "cohort cohort.csv --n-patches 20 --order 1"
 
@@ -130,3 +132,36 @@ def test_an_output_of_the_first_release(
     status, text, errors = run(f"{COHORT} {flags}")
     assert status == 0 and words in errors[0]
     assert ("1 written" if change or flags else "1 skipped") in text
+
+
+def test_head_positions_by_flag_and_by_column(study, run, factored):
+    info = make_info(analytic.sphere_points(6, 0.13), "mag")
+    mne.io.write_info("meg-info.fif", info)
+    positions = np.zeros((2, 10))
+    positions[1, [0, 6]] = 1.0, 0.01
+    mne.chpi.write_head_pos("a.pos", positions)
+    files = "meg-info.fif", "identity", "ten-src.fif", "a-bem.fif"
+    row = ",".join(files)
+    (study / "cohort.csv").write_text(
+        f"info,trans,src,bem,out,Head-Pos\n{row},1-fwd.fif,a.pos\n{row},2-fwd.fif,"
+    )
+    assert "2 written" in run(COHORT)[1]
+    flags = "--info {} --trans {} --src {} --bem {} --out 3-fwd.fif".format(*files)
+    assert run(f"forward {flags} --head-pos a.pos --n-patches 20 --order 1")[0] == 0
+    head = make_nystrom_solution("a-bem.fif", n_patches=20, order=1)
+    for out, head_pos in (1, positions), (2, None), (3, positions):
+        fwd = make_forward_nystrom(info, None, "ten-src.fif", head, head_pos=head_pos)
+        written = mne.read_forward_solution(f"{out}-fwd.fif")["sol"]["data"]
+        assert error(written, fwd["sol"]["data"], False).max() < 1e-4
+    assert "2 skipped" in run(COHORT)[1]
+
+    positions[1, 6] = 0.011
+    mne.chpi.write_head_pos("a.pos", positions)
+    for change in None, (",a.pos", ","):
+        if change:
+            edit(study, *change)
+        _, text, errors = run(COHORT)
+        assert "1 written, 1 skipped" in text
+        assert errors[0].endswith("What changed: the head positions.")
+    edit(study, "2-fwd.fif,", "2-fwd.fif,none.pos")
+    assert "head_pos file does not exist" in run(COHORT)[2][-1]

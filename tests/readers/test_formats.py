@@ -1,15 +1,17 @@
 import codecs
 import struct
+from contextlib import nullcontext
 
 import igl
 import mne
 import nibabel as nib
 import numpy as np
 import pytest
+from files import read_mesh
 
 from mne_nystrom.meshes.mesh import Mesh
 from mne_nystrom.meshes.topology import Sides
-from mne_nystrom.readers import read_mesh
+from mne_nystrom.readers.formats import read_one
 
 RR, TRIS = igl.icosahedron()
 RR = RR * [70, 90, 80] + np.random.default_rng(0).normal(size=RR.shape) + [3, -20, 40]
@@ -215,12 +217,12 @@ def test_truncated_binary_formats(binary):
             read_mesh(binary)
 
 
-def test_gifti_in_scanner_space_warns(tmp_path):
+def test_gifti_in_scanner_space_says_so(tmp_path):
     frame = nib.gifti.GiftiCoordSystem(dataspace=1)
     image = gifti(meta={"VolGeomC_R": "5.0"}, coordsys=frame)
     (tmp_path / "a.gii").write_bytes(codecs.BOM_UTF8 + image.to_bytes())
-    with pytest.warns(RuntimeWarning, match="scanner coordinates"):
-        assert_reads(tmp_path / "a.gii", atol=1e-5)
+    assert_reads(tmp_path / "a.gii", atol=1e-5)
+    assert read_one(tmp_path / "a.gii").frame == "ras"
 
 
 def test_unknown_format_lists_the_known(tmp_path):
@@ -259,5 +261,27 @@ def test_freesurfer_in_scanner_coordinates(tmp_path, valid):
     volume |= dict(volume=[8, 10, 12], voxelsize=header["delta"], cras=header["Pxyz_c"])
     volume |= dict(zip(("xras", "yras", "zras"), header["Mdc"], strict=True))
     nib.freesurfer.write_geometry(tmp_path / "a.surf", stored, TRIS, volume_info=volume)
-    with pytest.warns(RuntimeWarning, match="is moved" if valid else "as they are"):
+    with pytest.warns(RuntimeWarning, match="is moved") if valid else nullcontext():
         assert_reads(tmp_path / "a.surf", atol=1e-4)
+        assert read_one(tmp_path / "a.surf").frame == ("" if valid else "ras")
+
+
+@pytest.mark.parametrize("keyword", ["NCOFF", "CNOFF", "STCNOFF", "NCSTOFF"])
+def test_off_with_normals_and_colours(tmp_path, keyword):
+    rows = [*table(RR, "", " 0 0 1 9 9 9 255"), *table(TRIS, "3 ", " 9 9 9")]
+    assert_reads(write(tmp_path / "a.off", [keyword, f"{N} {M} 0", *rows]))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("frame", ["LPS", "RAS"])
+def test_slicers_note_of_the_frame(tmp_path, frame, encoding):
+    note = f"3D Slicer output. SPACE={frame}"
+    for name, lines in {
+        "a.obj": [f"# {note}", *TEXTS["a.obj"]],
+        "a.stl": [f"solid {note}", *TEXTS["a.stl"][1:]],
+        "a.ply": [*TEXTS["a.ply"][:2], f"comment SPACE={frame}", *TEXTS["a.ply"][2:]],
+    }.items():
+        (tmp_path / name).write_text("\n".join(lines), encoding)
+        assert_reads(tmp_path / name)
+        assert read_one(tmp_path / name).frame == frame.lower()
+        assert read_one(write(tmp_path / name, TEXTS[name])).frame == ""

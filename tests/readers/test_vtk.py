@@ -7,8 +7,9 @@ import zlib
 
 import numpy as np
 import pytest
+from files import read_mesh
 
-from mne_nystrom.readers import read_mesh, read_surfaces
+from mne_nystrom.readers import read_surfaces
 
 RR = np.array(list(itertools.product((-70.0, 70.0), repeat=3))) + [1, 2, 3]
 POLYGONS = [[0, 1, 3], [0, 3, 2], [4, 6, 7, 5]]
@@ -144,3 +145,27 @@ def test_files_that_vtk_wrote(data):
     assert all(len(each.tris) == 2 * len(each.rr) - 4 for each in surfaces)
     rr, tris = read_mesh(folder / "Head0" / "skull.vtk")
     np.testing.assert_allclose(np.linalg.norm(rr[tris], axis=2), 0.92, rtol=1e-4)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_legacy_with_bits_signed_chars_and_partly_named_components(tmp_path, binary):
+    bits, chars = (
+        (b"\xa0\x80", b"\xff\n") if binary else (b"1 0 1 0 0 0 0 0\n1", b"-1 10")
+    )
+    fields = b"FieldData 4\nNULL_ARRAY\nflags 1 9 bit\n%b\n" % bits
+    fields += b"signs 2 1 signed_char\n%b\nMETADATA\nCOMPONENT_NAMES\n\nb\n\n" % chars
+    data = legacy(5.1, binary).replace(b"FieldData 1\n", fields)
+    data = data.replace(b"INFORMATION 0", b"COMPONENT_NAMES\nx\n\nz\nINFORMATION 0")
+    (tmp_path / "a.vtk").write_bytes(data)
+    assert_cube(*read_mesh(tmp_path / "a.vtk"))
+
+
+def test_slicers_frame_in_the_title_or_the_field_data(tmp_path):
+    title = legacy(4.2, True).replace(b"\n\n", b"\n3D Slicer output. SPACE=LPS\n", 1)
+    field = (
+        b'<PolyData><FieldData><Array type="String" Name="SPACE" format="ascii">'
+        b"76 80 83 0</Array></FieldData>"
+    )
+    for name, data in ("a.vtk", title), ("a.vtp", xml("ascii")):
+        (tmp_path / name).write_bytes(data.replace(b"<PolyData>", field))
+        assert read_surfaces(tmp_path / name)[0].frame == "lps"

@@ -119,10 +119,7 @@ def _refuse_faults(
     if repair:
         lines.append("The repair cannot mend this head.")
     elif all(curable):
-        lines.append(
-            f"To have this mended, pass {option('repair', True)} (in Python, to "
-            "mne_nystrom.make_head_model)."
-        )
+        lines.append(f"To have this mended, pass {option('repair', True)}.")
     lines.append(
         "To see this, pass the same surfaces to mne_nystrom.viz.plot_head_model."
     )
@@ -149,7 +146,7 @@ def _own_conductivity(ordered: Sequence[InputSurface]) -> tuple[float, ...]:
         if surface.sigma is None:
             raise ValueError(
                 f'Surface {surface.origin} has no conductivity ("sigma"). Pass '
-                "conductivity=, inner to outer."
+                f"{option('conductivity')}, inner to outer."
             )
         sigmas.append(surface.sigma)
     values = check_conductivity(sigmas, len(ordered))
@@ -159,6 +156,7 @@ def _own_conductivity(ordered: Sequence[InputSurface]) -> tuple[float, ...]:
         warn(
             f"From the inside out, the surfaces have the ids {ids.tolist()}, which "
             f"contradicts their nesting. Each keeps its conductivity: {list(values)} "
-            "S/m. If surfaces were mixed up, pass conductivity=, inner to outer."
+            f"S/m. If surfaces were mixed up, pass {option('conductivity')}, inner to "
+            "outer."
         )
     return values

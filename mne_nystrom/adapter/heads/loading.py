@@ -12,6 +12,7 @@ from ...readers.openmeeg import read_geom
 from ...support.workers import SERIAL, Workers
 from ..stored.head_files import read_head_file
 from .bem_surfaces import assemble_shells, load_shells
+from .frames import Frames
 from .surface_input import InputSurface, Surfaces, gather
 from .thickness import report_thickness
 from .tissues import (
@@ -21,6 +22,7 @@ from .tissues import (
     with_conductivities,
 )
 from .units import default_conductivity, in_metres
+from .walls import separate_walls
 
 
 @runtime_checkable
@@ -55,6 +57,14 @@ def load_anatomy(
     return report_thickness(Anatomy.nested(shells.meshes, shells.conductivity))
 
 
+def load_layers(
+    surfaces: Surfaces, unit: str | float, frames: Frames | None = None
+) -> list[InputSurface]:
+    """Read any tool's meshes as one surface for each layer, in metres."""
+    given = in_metres(gather(surfaces), unit)
+    return separate_walls((frames or Frames()).place(given))
+
+
 def read_anatomy(fname: str | os.PathLike[str], unit: str | float = "auto") -> Anatomy:
     """Read a head from one file, as `read_head` describes."""
     if not isinstance(fname, str | os.PathLike):
@@ -68,7 +78,7 @@ def read_anatomy(fname: str | os.PathLike[str], unit: str | float = "auto") -> A
         return read_head_file(path)
     if path.suffix.lower() == ".geom":
         return _read_openmeeg(path, unit)
-    given = in_metres(gather(path), unit)
+    given = load_layers(path, unit)
     shells = assemble_shells(given, default_conductivity(given))
     return report_thickness(Anatomy.nested(shells.meshes, shells.conductivity))
 
@@ -77,15 +87,17 @@ def _read_openmeeg(path: Path, unit: str | float) -> Anatomy:
     """Read a ``.geom`` file in any arrangement, with the ``.cond`` file beside it."""
     geometry = read_geom(path)
     given = [
-        InputSurface(Mesh(one.rr, one.tris), path.name) for one in geometry.boundaries
+        InputSurface(Mesh(one.rr, one.tris), path.name, frame=one.frame)
+        for one in geometry.boundaries
     ]
+    placed = Frames().place(in_metres(given, unit))
     walls = [
         (
             Mesh(scaled.mesh.rr, scaled.mesh.tris, f"mesh {one.name}"),
             one.behind,
             one.front,
         )
-        for one, scaled in zip(geometry.boundaries, in_metres(given, unit), strict=True)
+        for one, scaled in zip(geometry.boundaries, placed, strict=True)
     ]
     sigma = {
         n: check_tissue_conductivity(n, s) for n, s in geometry.conductivity.items()

@@ -14,8 +14,9 @@ from ...meshes.mesh import Mesh
 from ...patches.head_fit import fit_head
 from ...solver.settings import make_settings
 from ...support.arrays import norm
+from ...support.progress import step, steps_to
 from ...support.workers import SERIAL, Workers
-from ..log import warn
+from ..log import logger, warn
 from .icosahedra import whole_icosahedron
 from .surface_input import InputSurface
 
@@ -27,10 +28,13 @@ _CLEAR = 0.1e-3
 _OVERLAP, _TOUCHING = 0.3e-3, 0.15e-3
 
 
+@steps_to(logger.info)
 def mended_layers(
     given: Sequence[InputSurface], workers: Workers = SERIAL, *, repair: bool = False
 ) -> list[Layer]:
     """Return surfaces in metres as layers, inner to outer, with any faults left."""
+    if repair:
+        logger.info(f"Checking and repairing {len(given)} surface(s)")
     meshes = [surface.mesh for surface in given]
     wholes = [whole_icosahedron(mesh) for mesh in meshes]
     layers = inspect_layers(meshes, workers, repair, wholes)
@@ -76,6 +80,7 @@ def _too_narrow(anatomy: Anatomy, workers: Workers) -> bool:
         doubtful |= overlap > -_CLEAR
     if not doubtful or anatomy.folded:  # on which a trial would take minutes
         return doubtful
+    step("trying whether patches fit into the narrow gaps")
     try:
         fit_head(anatomy, make_settings(len(anatomy.shells)).goals, workers)
     except ValueError:

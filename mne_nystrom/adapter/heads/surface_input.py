@@ -44,6 +44,8 @@ class InputSurface:
         The unit that its file names, if any.
     why_no_sigma : str
         Why its file gives no conductivity, if it should.
+    frame : str
+        "lps" or "ras", if its file says that it is in the scanner's frame.
     """
 
     mesh: Mesh
@@ -53,6 +55,7 @@ class InputSurface:
     id: int | None = None
     unit: str = ""
     why_no_sigma: str = ""
+    frame: str = ""
 
     def scaled(self, factor: float) -> "InputSurface":
         """Return the same surface in metres, given the length of its unit."""
@@ -128,6 +131,7 @@ def _from_file(stored: Stored, origin: str) -> InputSurface:
         sigma=stored.sigma,
         unit=stored.unit,
         why_no_sigma=stored.why_no_sigma,
+        frame=stored.frame,
     )
 
 

@@ -1,6 +1,7 @@
 """The surface of an added tissue: in metres, checked, and in closed pieces."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -13,23 +14,38 @@ from ...meshes.repair.tidy import width
 from ...meshes.topology import label_groups
 from ...support.wording import option
 from ..log import logger, warn
+from .frames import Frames
+from .images import is_image
+from .masks import read_mask
 from .mended_layers import report_smoothing
-from .surface_input import InputSurface, Surfaces, gather
+from .surface_input import InputSurface, gather
 from .units import in_metres
 
 
 def load_solids(
-    name: str, surface: Surfaces, unit: str | float, anatomy: Anatomy
+    name: str, surface: Any, unit: str | float, frames: Frames, anatomy: Anatomy
 ) -> list[Mesh]:
     """Return outward meshes whose insides together are the tissue `name`.
 
     A piece within another is a hollow. Unless pieces cross, all form one mesh.
     """
-    pieces = []
-    for given in gather(surface):
-        stated = unit != "auto" or given.unit
-        (given,) = in_metres([given], unit if stated else _unit(name, given, anatomy))
-        pieces += [_checked(name, given, piece) for piece in _pieces(given.mesh)]
+    if is_image(surface):
+        if unit != "auto":
+            raise ValueError(f"A mask has its own unit, so leave out unit={unit!r}.")
+        if frames.stated == "lps":
+            raise ValueError('A mask\'s affine leads to RAS, so leave out frame="lps".')
+        scaled = [read_mask(surface, anatomy.skin.volume)]
+    else:
+        scaled = []
+        for given in gather(surface):
+            stated = unit != "auto" or given.unit
+            own = unit if stated else _unit(name, given, anatomy, frames)
+            scaled += in_metres([given], own)
+    pieces = [
+        _checked(name, given, piece)
+        for given in frames.place(scaled)
+        for piece in _pieces(given.mesh)
+    ]
     return _solids(name, pieces)
 
 
@@ -68,11 +84,13 @@ def _solids(name: str, pieces: list[Mesh]) -> list[Mesh]:
     return solids
 
 
-def _unit(name: str, given: InputSurface, anatomy: Anatomy) -> str:
+def _unit(name: str, given: InputSurface, anatomy: Anatomy, frames: Frames) -> str:
     """Return the unit in which a surface lies at the head."""
     rr, skin = given.mesh.rr[np.isfinite(given.mesh.rr).all(axis=1)], anatomy.skin
     if np.abs(rr).max(initial=0) < 10 * np.abs(skin.rr).max():
         return "m"
+    if given.frame or frames.stated in ("lps", "ras"):
+        return "mm"  # the scanner's unit
     # In centimetres, it would have to lie within the head's box, give or take.
     fits = (
         np.abs(rr / 100 - skin.rr.mean(axis=0)).max()

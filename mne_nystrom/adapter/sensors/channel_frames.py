@@ -11,7 +11,7 @@ from mne.transforms import apply_trans
 
 from ...support.arrays import Array
 from ...support.errors import InputError
-from ...support.wording import list_names, option
+from ...support.wording import list_names, or_pass
 from ..info_trans_src import is_rigid
 from .channels import has_position, has_reference, is_coil
 
@@ -24,7 +24,7 @@ def _stored_transform(info: mne.Info, frame: int, coils: bool) -> Array:
     key = _ENTRIES[frame]
     transform = info.get(key)
     needs = f"{'MEG' if coils else 'An electrode in that frame'} needs"
-    remedy = f"Set it, or pass {option('meg', False)}." if coils else "Set it."
+    remedy = f"Set it{or_pass('meg', False)}." if coils else "Set it."
     if transform is None or not np.isfinite(transform["trans"]).all():
         raise InputError(
             f'{needs} a finite info["{key}"], the transform from the channels\' frame '

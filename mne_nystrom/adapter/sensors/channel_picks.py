@@ -8,7 +8,7 @@ from mne.io.constants import FIFF
 
 from ...support.arrays import Array
 from ...support.errors import InputError
-from ...support.wording import list_names, option
+from ...support.wording import list_names, option, or_pass
 from ..log import logger, warn
 from .channels import has_position, pick_contacts
 
@@ -56,7 +56,7 @@ def _references(info: mne.Info, coils: Array) -> Array:
         warn(
             f"The MEG data have compensation grade {' and '.join(map(str, grades))}, "
             "but info has no reference channels, so the lead field is uncompensated. "
-            f"Keep those channels, or pass {option('ignore_ref', True)} to accept that."
+            f"Keep those channels{or_pass('ignore_ref', True)}."
         )
     return references
 

@@ -7,7 +7,7 @@ from mne.io.constants import FIFF
 from ...meshes.mesh import Mesh
 from ...support.arrays import Array, dot, norm, unit
 from ...support.errors import InputError
-from ...support.wording import list_names, option
+from ...support.wording import has_option, list_names, option
 from ..log import warn
 from .channels import Meg
 from .sensor_checks import SEE_THE_HEAD, inside_for_mne
@@ -51,9 +51,8 @@ def check_outside(scalp: Mesh, meg: Meg, on_inside: str) -> None:
     if (count := inside_for_mne(scalp, meg.centres).sum()) and on_inside != "ignore":
         message = f"Found {count} MEG sensor(s) inside the {scalp.name} surface. "
         if on_inside == "raise":
-            raise InputError(
-                f"{message}{_IN_METRES} To go on regardless, set {option('on_inside')}."
-            )
+            anyway = f" To go on regardless, set {option('on_inside')}."
+            raise InputError(message + _IN_METRES + anyway * has_option("on_inside"))
         warn(message + _IN_METRES)
 
 

@@ -13,7 +13,7 @@ from ...anatomy.anatomy import Anatomy
 from ...meshes.smooth import SmoothSurface
 from ...support.arrays import Array
 from ...support.errors import InputError
-from ...support.wording import option
+from ...support.wording import or_pass
 from ...support.workers import SERIAL, Workers
 from ..heads.sphere_anatomy import SphereAnatomy
 from ..heads.tissues import check_not_in_air
@@ -82,13 +82,13 @@ def _check_layers(head: Anatomy, picks: Picks) -> None:
     if _is_layerless(head) and (picks.electrodes.size or picks.contacts.size):
         flag = "eeg" if picks.electrodes.size else "ieeg"
         raise InputError(
-            "A sphere model without layers serves MEG alone. Give it a head_radius, "
-            f"or pass {option(flag, False)}."
+            "A sphere model without layers serves MEG alone. Give it a head_radius"
+            f"{or_pass(flag, False)}."
         )
     if picks.electrodes.size and len(head.shells) == 1:
         raise InputError(
             "EEG cannot be computed on a homogeneous (1-layer) head. Use one with "
-            f"skull and scalp, or pass {option('eeg', False)}."
+            f"skull and scalp{or_pass('eeg', False)}."
         )
 
 

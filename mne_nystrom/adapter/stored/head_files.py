@@ -1,6 +1,5 @@
 """A head's own file, ``-head.npz``."""
 
-import os
 from pathlib import Path
 from uuid import uuid4
 
@@ -8,7 +7,9 @@ import numpy as np
 
 from ...anatomy import storage
 from ...anatomy.anatomy import Anatomy
+from ...anatomy.consistency import check_consistent
 from ...support.wording import option
+from ...support.writing import drafted
 
 _ENDINGS = "-head.npz", "_head.npz"
 
@@ -26,14 +27,8 @@ def write_head_file(anatomy: Anatomy, path: Path, overwrite: bool) -> None:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist.")
     draft = path.with_name(f".{path.name[:40]}.{uuid4().hex[:8]}.partial")
-    try:
-        with draft.open("wb") as file:
-            np.savez_compressed(file, **storage.to_arrays(anatomy))  # type: ignore[arg-type]
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with drafted(path, draft), draft.open("wb") as file:
+        np.savez_compressed(file, **storage.to_arrays(anatomy))  # type: ignore[arg-type]
 
 
 def read_head_file(path: Path) -> Anatomy:
@@ -41,7 +36,9 @@ def read_head_file(path: Path) -> Anatomy:
     with path.open("rb") as file:
         try:
             with np.load(file, allow_pickle=False) as arrays:
-                return storage.from_arrays(arrays)
+                anatomy = storage.from_arrays(arrays)
+            check_consistent(anatomy)
+            return anatomy
         except storage.NewerFormat as error:
             raise ValueError(f"{path} is from a newer release. {error}") from None
         except MemoryError:

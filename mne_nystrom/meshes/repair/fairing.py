@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...support.arrays import Array, norm
+from ...support.progress import step
 from ..crossings import find_crossings
 from ..mesh import Mesh
 
@@ -52,7 +53,8 @@ def untangled(mesh: Mesh, within: Array | None = None) -> Mesh | None:
     links = neighbours(mesh)
     spiky = norm(_umbrella(links) @ mesh.rr) > _SPIKE * usual_edge(mesh)
     result, free = mesh, np.zeros(len(mesh.rr), bool)
-    for _ in range(_ROUNDS):
+    for k in range(1, _ROUNDS + 1):
+        step(f"smoothing where a surface crosses itself, round {k} of up to {_ROUNDS}")
         corners = mesh.tris[find_crossings(result).pairs].reshape(-1, 6)
         if within is not None:
             corners = corners[(within | free)[corners].any(axis=1)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...support.arrays import Array, norm
+from ...support.progress import step
 from ..faults import Change, Fault, millimetres
 from ..mesh import RESOLUTION, Mesh
 from ..topology import Sides, label_groups, misoriented, one_of_each
@@ -73,6 +74,7 @@ def mend(given: Mesh, repair: bool = False, whole: Array | None = None) -> Mende
     for _ in range(_ROUNDS if repair else 1):
         if not (faults and all(fault.curable for fault in faults)):
             break
+        step("closing holes and removing stray pieces")
         closed = _close(_one_sheet(mesh, changes) if repair else mesh, repair, changes)
         if isinstance(closed, Fault):
             return Mended(original, original, tidied, faults=[closed])

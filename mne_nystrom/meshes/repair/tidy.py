@@ -12,6 +12,9 @@ from ..mesh import RESOLUTION, Mesh
 from ..topology import Sides, label_groups, misoriented, one_of_each, topology_faults
 
 _MAX_ROUNDS = 100
+# Where a level all but meets a node, marching cubes leaves a knot of edges that are a
+# little longer than rounding. The last of these is 0.015 mm on an adult.
+_REACHES = np.array([1, 10, 100])
 _EMPTY = Fault("encloses no volume", "Check that this is the right file or array.")
 
 
@@ -50,14 +53,8 @@ def tidy(mesh: Mesh) -> Tidied:
     if not sides.closed:
         sides = _without_loose(rr, _weld(rr, sides, tiny, tally), tiny, tally)
     flat = _flat(rr, sides.tris, tiny)
-    for _ in range(_MAX_ROUNDS):
-        if not (flat.any() and sides.closed):
-            break
-        better = _collapse_needles(rr, sides, tiny, tally)
-        better = better or _flip_caps(rr, sides, flat, tally)
-        if better is None:
-            break
-        sides, flat = better, _flat(rr, better.tris, tiny)
+    if flat.any() and sides.closed:
+        sides, flat = _without_flat(rr, sides, flat, tiny, tally)
 
     mended = compact(rr, sides.tris)
     if len(mended.rr) < len(rr):
@@ -166,11 +163,32 @@ def _without_loose(rr: Array, sides: Sides, tiny: float, tally: Counter[str]) ->
     return trimmed
 
 
+def _without_flat(
+    rr: Array, given: Sides, given_flat: Array, tiny: float, tally: Counter[str]
+) -> tuple[Sides, Array]:
+    """Remove triangles without height, contracting edges as short as will do."""
+    for reach in tiny * _REACHES:
+        sides, flat, done = given, given_flat, Counter[str]()
+        for _ in range(_MAX_ROUNDS):
+            if not (flat.any() and sides.closed):
+                break
+            lengths = _side_lengths(rr, sides.tris).ravel()
+            beside = np.isin(sides.start, sides.tris[flat])
+            short = lengths <= np.where(beside, reach, tiny)
+            better = _collapse_needles(rr, sides, short, tiny, done)
+            if (better := better or _flip_caps(rr, sides, flat, done)) is None:
+                break
+            sides, flat = better, _flat(rr, better.tris, tiny)
+        if sides.closed and not flat.any():
+            break
+    tally.update(done)
+    return sides, flat
+
+
 def _collapse_needles(
-    rr: Array, sides: Sides, tiny: float, tally: Counter[str]
+    rr: Array, sides: Sides, short: Array, tiny: float, tally: Counter[str]
 ) -> Sides | None:
-    """Contract the edges that have no length, if there are any."""
-    short = _side_lengths(rr, sides.tris).ravel() <= tiny
+    """Contract the edges that are marked as `short`, if there are any."""
     if not short.any():
         return None
     group = label_groups(len(rr), sides.start[short], sides.end[short])

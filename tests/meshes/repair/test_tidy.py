@@ -1,6 +1,7 @@
 import igl
 import numpy as np
 import pytest
+from skimage.measure import marching_cubes
 
 from mne_nystrom.meshes.mesh import Mesh
 from mne_nystrom.meshes.repair.tidy import tidy
@@ -183,3 +184,18 @@ def test_non_finite_vertex_is_located_by_a_neighbour(value):
 @pytest.mark.parametrize("scale", [[0, 0, 0], [1, 1, 0], [1, 0, 0]])
 def test_a_flattened_mesh_is_refused(scale):
     assert tidy(Mesh(RR * scale, TRIS)).faults
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_marching_cubes_whose_level_all_but_meets_nodes(seed):
+    rng = np.random.default_rng(seed)
+    level = np.linalg.norm(np.indices((24,) * 3).T - 11.3, axis=-1) - 9.5
+    near = np.abs(level) < 0.1
+    level[near] = rng.choice([-1, 1], near.sum()) * 10 ** rng.uniform(
+        -7, -4, near.sum()
+    )
+    rr, tris, *_ = marching_cubes(level, 0.0)
+    given = Mesh(rr.astype(float), tris.astype(np.int64))
+    mesh, _, faults = tidy(given)
+    assert not faults
+    assert mesh.volume == pytest.approx(abs(given.volume), rel=1e-5)

@@ -13,10 +13,12 @@ from ....support.wording import option
 from ....volumes.t1 import NoScalp, find_shells
 from ...log import logger, warn
 from ..bem_surfaces import check_conductivity, check_layers
+from ..frames import Frames
 from ..icosahedra import icosahedron
 from ..images import Image
 from ..surface_input import Surfaces, gather
 from ..units import METRES, in_metres
+from ..walls import separate_walls
 from .files import Aseg, has_bem, read_bem, read_t1
 
 #: The value of ``bem`` that asks for surfaces from the image.
@@ -61,12 +63,13 @@ def load_shells(
         _check_count(len(bem.shells))
         return SubjectShells(bem.shells, bem.conductivity, "in bem")
     given = read_bem(folder) if bem is None else gather(bem)
-    _check_count(len(given))
     if bem is not None and not all(surface.from_mne for surface in given):
         # Where no file names the unit, the brain's size tells it.
         size = width(given[0].mesh) / np.cbrt(6 * aseg.volume)
         unit = min(METRES, key=lambda name: abs(np.log(size * METRES[name])))
         given = in_metres(given, "auto" if any(s.unit for s in given) else unit)
+    given = separate_walls(Frames(folder).place(given))
+    _check_count(len(given))
     layers = check_layers(given, repair=repair)
     own = [given[layer.index].sigma for layer in layers]
     return SubjectShells(
