@@ -13,23 +13,25 @@ solves the transposed equation for all sensors at once.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from ..integrals.basis import BLOCK, Basis
 from ..integrals.flat import FlatBasis, Lumps
+from ..integrals.flat_field import FlatField
 from ..integrals.flat_layer import near_double_layer
 from ..integrals.kernels import DOUBLE, GRAD_SINGLE
-from ..integrals.transfer import Dipoles, Tested, Transfer
+from ..integrals.transfer import Tested, Transfer
 from ..linalg import gmres
-from ..linalg.grid_sums import Charges, GridSums
+from ..linalg.grid_sums import GridSums
 from ..linalg.low_rank import LowRank
 from ..linalg.strips import Strips
 from ..meshes.mesh import join
 from ..support.arrays import Array
 from ..support.chunks import runs
-from ..support.workers import SERIAL, Workers
+from ..support.workers import Workers
 from .conductor import Conductor
 from .dl import DL
 
@@ -48,34 +50,6 @@ class _Unknown:
         raise RuntimeError("This transfer has not been finished.")
 
 
-@dataclass(frozen=True, eq=False)
-class _OnGrid:
-    """V_inc tested on F and scaled, as its near part and the grid's far one."""
-
-    bases: list[FlatBasis]
-    roots: Array
-    charges: Charges
-
-    def __call__(self, dipoles: Dipoles) -> Strips:
-        positions, n = dipoles.positions, len(self.roots)
-        if not self.charges.covers(positions):
-            whole = np.vstack([b.integrate(GRAD_SINGLE, positions) for b in self.bases])
-            block = (whole.T.reshape(-1, n) / self.roots).astype(np.float32)
-            return Strips([slice(0, len(block))], [slice(0, n)], [block], n)
-        parts = []
-        for basis in self.bases:
-            vertices, which, values = basis.near(GRAD_SINGLE, positions)
-            places = (3 * which[:, None] + np.arange(3)).ravel(), vertices.repeat(3)
-            parts.append(
-                sparse.csr_array((values.ravel(), places), (positions.size, basis.size))
-            )
-        exact = sparse.csr_array(sparse.hstack(parts))
-        exact.data /= self.roots[exact.indices]
-        targets = positions.repeat(3, axis=0), np.tile(np.eye(3), (len(positions), 1))
-        near = self.charges.near(*targets, exact, SERIAL)
-        return near.beside(self.charges.gather(*targets, SERIAL))
-
-
 class Compressed(DL):
     """DL on the flat interfaces, around a factored formulation of the others.
 
@@ -86,7 +60,7 @@ class Compressed(DL):
     @staticmethod
     def n_entries(sizes: Sequence[float], isolated: float) -> float:
         """Count what is held for the flat interfaces' unknowns, with two workers."""
-        return sum(sizes) * (3500 + 2 * gmres.WIDTH * gmres.RESTART)
+        return sum(sizes) * (1800 + 2 * gmres.WIDTH * gmres.RESTART)
 
     def __init__(
         self, conductor: Conductor, workers: Workers, kind: type[DL] = DL
@@ -117,72 +91,45 @@ class Compressed(DL):
         exact = sparse.csr_array(weights @ near + mass * means)
         moments = lumps.moments * (-self.jumps / roots)[:, None]
         self.own = GridSums(lumps.points, moments, roots, exact, workers)
-        self.field = _OnGrid(flat, roots, self.own.charges)
-        self.inverse_mass = Strips.of(_inverse(mass, means), workers)
+        self.inverse_mass = Strips.of(_inverse(mass, means))
 
-        seen = np.zeros(len(roots))
-        self.reflected = self._reflection(seen, workers)
+        self.reflected, seen = self._reflection(workers)
         # A constant must solve the homogeneous system exactly.
-        defect = (
-            self.own.transpose_times(roots[:, None].astype(np.float32))[:, 0] - seen
-        )
-        self.diagonal = (-defect / roots).astype(np.float32)[:, None]
-        self._check_gauss(np.abs(self.diagonal[:, 0]) / max(conductor.sigma))
-        self.coupling = self._coupling(workers)
+        defect = (self.own.transpose_times(roots[:, None]) - seen)[:, 0] / roots
+        self._check_gauss(np.abs(defect) / max(conductor.sigma))
+        self.own.near.add_diagonal(-defect)
+        # The transpose of W_SF, for the interfaces that G takes its input on.
+        self.coupling = self._compressed(self.incident, True, workers)
+        self.coupling.scale_rows(self.jumps)
 
-    def _layers(self, bases: Sequence[Basis], rows: slice, adjoint: bool) -> Array:
-        """Return D from `bases` to some `rows` of F, or if `adjoint`, D to them."""
-        points, moments = self.lumps.points[rows], self.lumps.moments[rows]
-        moments = moments / self.lumps.areas[rows, None]
-        parts = []
-        for cut in runs(len(points), BLOCK):
-            kind, along = (GRAD_SINGLE, moments[cut]) if adjoint else (DOUBLE, None)
-            parts.append(
-                np.vstack(
-                    [b.integrate(kind, points[cut], along, 8)[:, 0] for b in bases]
-                )
-            )
-        return (np.hstack(parts) * self.roots[rows].astype(np.float32)).T
+    def _layers(self, bases: Sequence[Basis], adjoint: bool, rows: Array) -> Array:
+        """Return D from `bases`, or if `adjoint` to them, with a column a vertex."""
+        points, moments, areas = (part[rows] for part in self.lumps)
+        along = moments / areas[:, None] if adjoint else None
+        kind = GRAD_SINGLE if adjoint else DOUBLE
+        return np.vstack([b.integrate(kind, points, along, 8)[:, 0] for b in bases])
 
     def _compressed(
-        self,
-        bases: Sequence[Basis],
-        adjoint: bool,
-        weights: Array,
-        sums: Array,
-        workers: Workers,
+        self, bases: Sequence[Basis], adjoint: bool, workers: Workers
     ) -> LowRank:
-        """Compress `_layers` with columns times `weights`, and fill in row `sums`."""
-        scale = np.sqrt(np.concatenate([b.mass.diagonal() for b in bases])).astype(
-            np.float32
-        )
+        norms = np.sqrt(np.concatenate([b.mass.diagonal() for b in bases]))
+        layers = partial(self._layers, bases, adjoint)
+        return LowRank.compress(layers, self.roots, 1 / norms, self.tolerance, workers)
 
-        def block(rows: slice) -> Array:
-            dense = self._layers(bases, rows, adjoint)
-            sums[rows] = dense @ weights
-            return dense / scale
-
-        whole = LowRank.compress(len(self.roots), block, self.tolerance, workers)
-        return replace(whole, right=whole.right * (scale * weights))
-
-    def _reflection(self, sums: Array, workers: Workers) -> LowRank:
-        """Return W_FS G, and note the interfaces on which G takes its input."""
+    def _reflection(self, workers: Workers) -> tuple[LowRank, Array]:
+        """Return W_FS G and W_FS 1, and note the interfaces that G takes input on."""
         head = self.smooth.conductor
         sizes = [basis.size for basis in head.bases]
         jumps = np.repeat(head.jumps, sizes).astype(np.float32)
-        whole = self._compressed(head.bases, False, jumps, sums, workers)
-        solved = []
+        whole = self._compressed(head.bases, False, workers)
+        sums, solved = np.zeros((len(self.roots), 1)), []
+        whole.add_times(jumps[:, None], sums)
         for rows in runs(len(whole.right), 1000):
-            parts = np.split(whole.right[rows], np.cumsum(sizes)[:-1], axis=1)
+            parts = np.split(whole.right[rows] * jumps, np.cumsum(sizes)[:-1], axis=1)
             terms = self.smooth.on_surfaces(parts).terms
             solved.append(np.hstack([*terms.values()]))
         self.incident = [field.basis for field in terms if isinstance(field, Tested)]
-        return replace(whole, right=np.vstack(solved))
-
-    def _coupling(self, workers: Workers) -> LowRank:
-        """Return the transpose of D_SF, for the interfaces that G takes it on."""
-        ones = np.ones(sum(basis.size for basis in self.incident), np.float32)
-        return self._compressed(self.incident, True, ones, 0 * self.roots, workers)
+        return replace(whole, right=np.vstack(solved)), sums
 
     def _check_gauss(self, defects: Array) -> None:
         # Along a junction, a few vertices may lie a hair on the wrong side.
@@ -220,50 +167,51 @@ class Compressed(DL):
 
     def finish(self, transfers: list[Transfer], workers: Workers) -> list[Transfer]:
         """Add the layer on F to every incident field, and solve for V on F."""
-        return [self._finished(transfer, workers) for transfer in transfers]
+        ends = np.cumsum([transfer.n_sensors for transfer in transfers])
+        right = np.empty((ends[-1], len(self.roots)), np.float32)
+        sides = zip(transfers, np.split(right, ends[:-1]), strict=True)
+        transfers = [self._right_side(*pair, workers) for pair in sides]
+        groups, mixing = gmres.solve(self._times, right, self.tolerance, workers)
+        del right, sides
 
-    def _finished(self, transfer: Transfer, workers: Workers) -> Transfer:
+        def layers(k: int) -> tuple[Array, Array]:
+            groups[k] = y = self.inverse_mass.times(groups[k])
+            return self.own.on_grid(y), self.reflected.transpose_times(y)
+
+        nodes, back = zip(*workers.map(layers, range(len(groups)), ""), strict=True)
+        flat = [b for b in self.conductor.bases if isinstance(b, FlatBasis)]
+        pairs = [*zip(groups, nodes, strict=True)]
+        field = FlatField(flat, self.roots, self.own.charges, pairs)
+        cuts, finished = np.cumsum([basis.size for basis in self.incident])[:-1], []
+        for transfer, own in zip(transfers, np.split(mixing, ends[:-1]), strict=True):
+            parts = np.split(own @ np.hstack(back).T, cuts, axis=1)
+            transfer += Transfer.from_surfaces(self.incident, GRAD_SINGLE, parts)
+            finished.append(transfer + Transfer({field: own}))
+        return finished
+
+    def _right_side(self, transfer: Transfer, out: Array, workers: Workers) -> Transfer:
+        """Fill `out` with what a transfer reads of V on F, and return the rest."""
         terms = dict(transfer.terms)
-        roots, jumps = (x.astype(np.float32)[:, None] for x in (self.roots, self.jumps))
-        right = terms.pop(_Unknown()).T / roots
+        np.divide(terms.pop(_Unknown()), self.roots.astype(np.float32), out=out)
         usual = [Tested(basis, GRAD_SINGLE) for basis in self.incident]
-        rows = np.hstack([terms[field] for field in usual])
-        right += jumps * self.coupling.left.times(self.coupling.right @ rows.T)
-        sharp = {
-            f.basis: m
-            for f, m in terms.items()
-            if isinstance(f, Tested) and f not in usual
-        }
+        self.coupling.add_times(np.hstack([terms[field] for field in usual]).T, out.T)
+        sharp = [f for f in terms if isinstance(f, Tested) and f not in usual]
 
         def add_sharp(cut: slice) -> None:
-            for basis, matrix in sharp.items():
-                right[cut] += (
-                    jumps[cut] * (matrix @ self._layers([basis], cut, True).T).T
-                )
+            rows, scales = np.r_[cut], (self.jumps[cut] * self.roots[cut])
+            for field in sharp:
+                layers = self._layers([field.basis], True, rows)
+                out[:, cut] += terms[field] @ layers * scales
 
         if sharp:
-            list(workers.map(add_sharp, runs(len(right), BLOCK), "Sensors"))
+            list(workers.map(add_sharp, runs(len(self.roots), BLOCK), "Sensors"))
+        return Transfer(terms)
 
-        def matrix(x: Array) -> Array:
-            y = self.inverse_mass.times(x)
-            back = self.reflected.right.T @ self.reflected.left.transpose_times(y)
-            out = self.own.times(y)
-            out -= jumps * self.coupling.left.times(self.coupling.right @ back)
-            y *= self.diagonal
-            out += y
-            return out
-
-        y = self.inverse_mass.times(gmres.solve(matrix, right, self.tolerance, workers))
-        back = self.reflected.left.transpose_times(y).T @ self.reflected.right
-        parts = np.split(back, np.cumsum([b.size for b in self.incident])[:-1], axis=1)
-        groups = [
-            np.ascontiguousarray(y[:, cut]) for cut in runs(y.shape[1], gmres.WIDTH)
-        ]
-        nodes = np.hstack([*workers.map(self.own.on_grid, groups, "")])
-        terms[self.field] = np.vstack([y, nodes]).T
-        return Transfer(terms) + Transfer.from_surfaces(
-            self.incident, GRAD_SINGLE, parts
-        )
+    def _times(self, x: Array) -> Array:
+        """Apply the transposed system after its preconditioner."""
+        y, out = self.inverse_mass.times(x), np.zeros_like(x)
+        self.coupling.add_times(-self.reflected.transpose_times(y), out)
+        return self.own.times(y, out)
 
 
 def _inverse(mass: sparse.sparray, means: Array) -> sparse.csr_array:

@@ -17,8 +17,9 @@ from ..patches import reference
 from ..patches.curved import Patches
 from ..support.arrays import Array, norm
 from ..support.chunks import compact_blocks, runs
+from ..support.workers import Workers
 from . import kernels
-from .basis import DEPTH, Basis
+from .basis import BLOCK, DEPTH, Basis
 
 # Between these distances from a target, in edges, the points take over.
 _BLEND = 4.0, 6.0
@@ -102,7 +103,7 @@ class FlatBasis(_Part):
     ) -> Array:
         """Integrate a kernel against each basis function, as `Basis.integrate` does."""
         out = self._lumped(kind, np.arange(self.size), targets, directions)
-        vertices, which, values = self.near(kind, targets, directions, depth)
+        vertices, which, values, _ = self.near(kind, targets, directions, depth)
         out[vertices, :, which] = values
         return out
 
@@ -132,11 +133,11 @@ class FlatBasis(_Part):
         targets: Array,
         directions: Array | None = None,
         depth: int = DEPTH,
-    ) -> tuple[Array, Array, Array]:
-        """Return the vertex, the target and the integral of each near pair."""
+    ) -> tuple[Array, ...]:
+        """Return each near pair's vertex, target, integral, and its value as points."""
         (_, tree, triangles), (start, end) = self._search, self.edge * np.array(_BLEND)
         width = kernels.n_components(kind) if directions is None else 1
-        found = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, width), np.float32))]
+        found = [(*np.zeros((2, 0), int), *np.zeros((2, 0, width), np.float32))]
         for block in compact_blocks(targets, _GROUP):
             points, along = (
                 targets[block],
@@ -156,11 +157,31 @@ class FlatBasis(_Part):
             lumped = self._lumped(kind, vertices, points, along)[at]
             t = np.clip((pairs["v"] - start) / (end - start), 0, 1)[:, None]
             far = t * t * (3 - 2 * t)
-            found.append(
-                (pairs["j"], block[pairs["i"]], far * lumped + (1 - far) * exact)
-            )
-        vertices, which, values = map(np.concatenate, zip(*found, strict=True))
-        return vertices, which, values
+            values = far * lumped + (1 - far) * exact
+            found.append((pairs["j"], block[pairs["i"]], values, lumped))
+        return tuple(map(np.concatenate, zip(*found, strict=True)))
+
+    def curl_sums(
+        self, points: Array, directions: Array, owners: Array, workers: Workers
+    ) -> Array:
+        """Add up `CURL` along `directions` by owner: shape (n_owners, size).
+
+        The kernel stays the same when source and target change places, and so each
+        owner's points are summed on the way.
+        """
+        sources, lumps = np.vstack([points.T, directions.T, 0 * owners]), self.lumps
+        out = np.empty((owners.max() + 1, self.size), np.float32)
+
+        def fill(cut: slice) -> None:
+            at = lumps.points[cut]
+            fields = kernels.sum_points(kernels.CURL, sources, owners, at)
+            moments = lumps.moments[cut].T.astype(np.float32, order="C")
+            np.einsum("okv,kv->ov", fields, moments, out=out[:, cut])
+
+        list(workers.map(fill, runs(self.size, 2 * BLOCK), ""))
+        vertices, which, values, lumped = self.near(kernels.CURL, points, directions)
+        np.add.at(out, (owners[which], vertices), (values - lumped)[:, 0])
+        return out
 
 
 def fans(mesh: Mesh) -> sparse.csc_array:

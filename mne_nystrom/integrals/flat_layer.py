@@ -10,7 +10,8 @@ from ..meshes.mesh import Mesh
 from ..support.arrays import Array, norm
 from ..support.chunks import runs
 from ..support.jit import inner, kernel
-from ..support.jit.triples import cross3, dot3, minus, moved, triple
+from ..support.jit.lanes import entry
+from ..support.jit.triples import cross3, dot3, minus, moved, put, triple
 from ..support.workers import Workers
 from .flat import fans
 
@@ -58,6 +59,16 @@ def _closed_form(
     return first, second, angle - first - second
 
 
+@inner
+def _three_points(points: Array, t: int, height: float, p: Any) -> Any:
+    """Return the same by the rule, given the triangle's area times its `height`."""
+    a, b, c = _arm(points, t, 0, p), _arm(points, t, 1, p), _arm(points, t, 2, p)
+    u, v, w, height = dot3(a, a), dot3(b, b), dot3(c, c), height / 18
+    u, v = height / (u * np.sqrt(u)), height / (v * np.sqrt(v))
+    w = height / (w * np.sqrt(w))
+    return 4 * u + v + w, u + 4 * v + w, u + v + 4 * w
+
+
 @kernel
 def _fill(
     tris: Array,
@@ -72,41 +83,49 @@ def _fill(
     first: int,
     last: int,
     out: Array,
-    slots: Array,
+    sums: Array,
     seen: Array,
+    queue: Array,
+    work: Array,
 ) -> None:
     """Fill the rows `first` to `last` of the sparse pattern `starts` and `columns`.
 
-    `slots` and `seen` are scratch space: -1 for each vertex, and for each triangle.
+    Each pair of triangles is integrated once, for all three rows that it adds to. The
+    last four arrays are scratch space, with -1 in `seen` for triangles and vertices.
     """
-    for row in range(first, last):
-        for entry in range(starts[row], starts[row + 1]):
-            slots[columns[entry]] = entry
-        for entry in range(starts[row], starts[row + 1]):
-            for t in fan[fan_starts[columns[entry]] : fan_starts[columns[entry] + 1]]:
-                if seen[t] == row:
-                    continue
-                seen[t] = row
-                area, x, y, z = triple(areas, (t,)), 0.0, 0.0, 0.0
-                for f in range(fan_starts[row], fan_starts[row + 1]):
-                    own = fan[f]
-                    for q in range(3 if own != t else 0):
-                        p = triple(points, (own, q))
-                        arm = minus(triple(balls, (t,)), p)
-                        if dot3(arm, arm) < balls[t, 3]:
-                            u, v, w = _closed_form(corners, t, area, p)
-                        else:
-                            a, b = _arm(points, t, 0, p), _arm(points, t, 1, p)
-                            c, height = _arm(points, t, 2, p), dot3(arm, area) / 18
-                            u, v, w = dot3(a, a), dot3(b, b), dot3(c, c)
-                            u, v = height / (u * np.sqrt(u)), height / (v * np.sqrt(v))
-                            w = height / (w * np.sqrt(w))
-                            u, v, w = 4 * u + v + w, u + 4 * v + w, u + v + 4 * w
-                        weight = areas[own, 3] * (4 if tris[own, q] == row else 1)
-                        x, y, z = x + weight * u, y + weight * v, z + weight * w
-                for k in range(3):
-                    if slots[tris[t, k]] >= starts[row]:
-                        out[slots[tris[t, k]]] -= (x, y, z)[k] / (72 * np.pi)
+    for own in range(len(tris)):
+        found = 0
+        for k in range(3):
+            row = tris[own, k]
+            for column in columns[
+                starts[row] : starts[row + 1] * (first <= row < last)
+            ]:
+                sums[column, k] = 0
+                if seen[len(tris) + column] != own:
+                    seen[len(tris) + column] = own
+                    for t in fan[fan_starts[column] : fan_starts[column + 1]]:
+                        queue[found] = t
+                        found += (entry(seen, (t,)) != own) & (t != own)
+                        seen[t] = own
+        for t in queue[:found]:
+            area = triple(areas, (t,))
+            for q in range(3):
+                p = triple(points, (own, q))
+                arm = minus(triple(balls, (t,)), p)
+                if dot3(arm, arm) < entry(balls, (t, 3)):
+                    shares = _closed_form(corners, t, area, p)
+                else:
+                    shares = _three_points(points, t, dot3(arm, area), p)
+                put(work, (q,), shares)
+            for c in range(3):
+                place = (entry(tris, (t, c)),)
+                more = entry(work, (0, c)), entry(work, (1, c)), entry(work, (2, c))
+                total = moved(triple(sums, place), 3.0, more)
+                put(sums, place, moved(total, sum(more), (1.0, 1.0, 1.0)))
+        for k in range(3):
+            row, weight = tris[own, k], areas[own, 3] / (72 * np.pi)
+            for e in range(starts[row], starts[row + 1] * (first <= row < last)):
+                out[e] -= weight * entry(sums, (entry(columns, (e,)), k))
 
 
 def near_double_layer(mesh: Mesh, reach: float, workers: Workers) -> sparse.csr_array:
@@ -130,8 +149,8 @@ def near_double_layer(mesh: Mesh, reach: float, workers: Workers) -> sparse.csr_
     values = np.zeros(pattern.nnz)
 
     def fill(rows: slice) -> None:
-        scratch = np.full(n, -1), np.full(len(mesh.tris), -1)
-        _fill(*arguments, rows.start, rows.stop, values, *scratch)
+        scratch = np.zeros((n, 3)), *np.full((2, len(mesh.tris) + n), -1)
+        _fill(*arguments, rows.start, rows.stop, values, *scratch, np.empty((3, 3)))
 
-    list(workers.map(fill, runs(n, 2000), "Assembling"))
+    list(workers.map(fill, runs(n, 6000), "Assembling"))
     return sparse.csr_array((values, pattern.indices, pattern.indptr), (n, n))

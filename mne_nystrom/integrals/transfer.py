@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..linalg.strips import Strips
 from ..support.arrays import Array
 from .basis import Basis, Enriched
 from .kernels import sum_points
@@ -26,11 +25,8 @@ class Dipoles(NamedTuple):
 class Field(Protocol):
     """Some numbers that depend on a dipole."""
 
-    def __call__(self, dipoles: Dipoles) -> Array | Strips:
-        """Return the numbers: float32, shape (n_numbers, 3, n_dipoles).
-
-        If most are zero, they may come as strips, with three rows for each dipole.
-        """
+    def __call__(self, dipoles: Dipoles) -> Array:
+        """Return the numbers: float32, shape (n_numbers, 3, n_dipoles)."""
 
 
 @dataclass(frozen=True)
@@ -90,17 +86,9 @@ class Transfer:
 
     def mixed(self, mixing: Any) -> "Transfer":
         """Combine the sensors by a matrix of shape (n_new, n_sensors)."""
-        terms = {}
-        for field, m in self.terms.items():
-            # Strips pick a matrix's columns, which must stay together in memory.
-            by_column = isinstance(m, np.ndarray) and not m.flags.c_contiguous
-            mixed = mixing.astype(np.float32) @ m
-            terms[field] = (
-                np.asfortranarray(mixed, np.float32)
-                if by_column
-                else mixed.astype(np.float32, copy=False)
-            )
-        return Transfer(terms)
+        mixing = mixing.astype(np.float32)
+        mixed = ((field, mixing @ matrix) for field, matrix in self.terms.items())
+        return Transfer({f: m.astype(np.float32, copy=False) for f, m in mixed})
 
 
 def _uses(transfers: Sequence[Transfer]) -> dict[Field, list[tuple[int, Any]]]:
@@ -122,11 +110,7 @@ def apply_transfers(transfers: Sequence[Transfer], dipoles: Dipoles) -> Array:
     parts = np.split(out, np.cumsum(counts)[:-1])
     # Fields can be large, so only one is held at a time.
     for field, uses in _uses(transfers).items():
-        values = field(dipoles)
+        values = field(dipoles).reshape(-1, 3 * n)
         for k, matrix in uses:
-            if isinstance(values, Strips):
-                by_dipole = values.times(matrix.T).reshape(n, 3, -1)
-                parts[k] += by_dipole.T.reshape(-1, 3 * n)
-            else:
-                parts[k] += matrix @ values[: matrix.shape[1]].reshape(-1, 3 * n)
+            parts[k] += matrix @ values[: matrix.shape[1]]
     return out.reshape(-1, 3, n)

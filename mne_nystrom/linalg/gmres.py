@@ -7,46 +7,84 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.chunks import runs
+from ..support.jit import kernel
+from ..support.jit.lanes import LANES, load, padded, store
 from ..support.workers import Workers
 
 #: How many right-hand sides go together, and how many vectors are kept for each.
-WIDTH, RESTART = 64, 25
+WIDTH, RESTART = 2 * LANES, 25
 _CYCLES = 8
 
+#: Returns a new array: a matrix times single-precision columns, whole vectors wide.
 Product = Callable[[Array], Array]
 
 
-def solve(matrix: Product, right: Array, tolerance: float, workers: Workers) -> Array:
-    """Solve ``matrix(x) = right``, to an RMS over the columns' relative `tolerance`.
+def solve(
+    matrix: Product, right: Array, tolerance: float, workers: Workers
+) -> tuple[list[Array], Array]:
+    """Solve for each row of `right`, to an RMS of the relative residuals `tolerance`.
 
-    Columns are much alike if their sensors are. So their principal components are
-    solved for, all to the same residual, which the small ones reach in few steps.
+    Rows are much alike if their sensors are. So their principal components are solved
+    for, all to the same residual, which the small ones reach in few steps or none.
+    `right` is overwritten.
+
+    Returns
+    -------
+    groups : list of array, shape (n, k)
+        The solutions for the components, as columns.
+    mixing : array, shape (n_rows, n_components)
+        Each row's solution in terms of those.
 
     Raises
     ------
     LinAlgError
-        If any column does not get there.
+        If any component does not get there.
     """
-    scale = np.abs(right).max(axis=0)
-    right = np.divide(right, np.where(scale > 0, scale, 1), dtype=np.float32)
-    lengths = _lengths(right)
-    right /= np.where(scale > 0, lengths, 1)
-    turns = np.linalg.eigh((right.T @ right).astype(float))[1][:, ::-1].astype(
-        np.float32
-    )
-    right, stop = right @ turns, Event()
-    # BLAS works on sixteen columns at once, and two workers want two groups.
-    groups = runs(len(turns), WIDTH if len(turns) > 2 * WIDTH else WIDTH // 2)
+    scale = np.maximum(right.max(axis=1), -right.min(axis=1))
+    right /= np.where(scale > 0, scale, 1)[:, None]
+    parts = [right[:, cut] for cut in runs(right.shape[1], 8192)]
+    gram = sum(workers.map(_gram, parts, ""))
+    lengths = np.sqrt(np.where(scale > 0, np.diag(gram), 1))
+    turns = np.linalg.eigh(gram / np.outer(lengths, lengths))[1][:, ::-1]
+    turns, count = padded(turns), len(turns)
+    turns[:, count:] = 0
+    weights, stop = (turns / lengths[:, None]).astype(np.float32), Event()
 
-    def one_group(columns: slice) -> None:
-        part = np.ascontiguousarray(right[:, columns])
-        right[:, columns] = _restarted(matrix, part, tolerance, stop)
+    def one_group(columns: slice) -> Array:
+        return _restarted(matrix, right.T @ weights[:, columns], tolerance, stop)
 
     try:
-        list(workers.map(one_group, groups, "Iterating"))
+        # Two workers want two groups.
+        width = WIDTH if count > 2 * WIDTH else LANES
+        cuts = runs(turns.shape[1], width)
+        groups = list(workers.map(one_group, cuts, "Iterating"))
     finally:
         stop.set()  # after Ctrl-C or an error, the other threads would carry on
-    return right @ (turns.T * (scale * lengths)).astype(np.float32)
+    while len(groups) > 1 and not groups[-1].any():
+        groups.pop()
+    mixing = turns[:, : cuts[len(groups) - 1].stop] * (scale * lengths)[:, None]
+    return groups, mixing.astype(np.float32)
+
+
+def _gram(rows: Array) -> Array:
+    return (rows @ rows.T).astype(float)
+
+
+@kernel
+def _update(x: Array, factors: Array, y: Array, z: Array, out: Array) -> None:
+    """Add `y` times each column's factor to `x`, and its products with `z` to `out`."""
+    for row in range(len(x)):
+        for t in range(0, x.shape[1], LANES):
+            new = load(x, (row, t)) + load(factors, (t,)) * load(y, (row, t))
+            store(x, (row, t), new)
+            store(out, (t,), load(out, (t,)) + new * load(z, (row, t)))
+
+
+def _add(x: Array, factors: Array, y: Array, z: Array) -> Array:
+    """Add `y` times `factors` to `x`, and return the new columns' products with `z`."""
+    out = np.zeros(x.shape[1], np.float32)
+    _update(x, factors.astype(np.float32), y, z, out)
+    return out
 
 
 def _lengths(x: Array) -> Array:
@@ -54,13 +92,12 @@ def _lengths(x: Array) -> Array:
 
 
 def _restarted(matrix: Product, right: Array, tolerance: float, stop: Event) -> Array:
-    x, residual, worst = np.zeros_like(right), right, float(_lengths(right).max())
+    x, residual = np.zeros_like(right), right
     for _ in range(_CYCLES):
-        if worst <= tolerance or stop.is_set():
+        before = (start := _lengths(residual)).max()
+        if before <= tolerance or stop.is_set():
             return x
-        step, left = _cycle(matrix, residual, tolerance, stop)
-        x += step
-        before, worst = worst, left.max()
+        worst = _cycle(matrix, x, residual, start, tolerance, stop)
         if worst <= tolerance:
             return x
         if not worst < 0.7 * before:
@@ -73,28 +110,28 @@ def _restarted(matrix: Product, right: Array, tolerance: float, stop: Event) -> 
 
 
 def _cycle(
-    matrix: Product, residual: Array, goal: float, stop: Event
-) -> tuple[Array, Array]:
-    """Return the best step in a Krylov space, and the residuals' lengths after it."""
-    start = _lengths(residual)
-    basis = [residual / np.maximum(start, 1e-30)]
+    matrix: Product, x: Array, residual: Array, start: Array, goal: float, stop: Event
+) -> float:
+    """Add the best step in a Krylov space to `x`, and return the longest residual."""
+    basis: list[Array] = [residual / np.maximum(start, 1e-30)]
     hessenberg = np.zeros((len(start), RESTART + 1, RESTART))
     for j in range(RESTART):
-        new = matrix(basis[j])
-        for i, old in enumerate(basis):
-            hessenberg[:, i, j] = overlap = np.einsum("nk,nk->k", old, new)
-            new -= overlap * old
-        hessenberg[:, j + 1, j] = length = _lengths(new)
+        new: Array = np.ascontiguousarray(matrix(basis[j]), np.float32)
+        overlap = np.einsum("nk,nk->k", basis[0], new)
+        for i, following in enumerate([*basis[1:], new]):
+            hessenberg[:, i, j] = overlap
+            overlap = _add(new, -overlap, basis[i], following)
+        hessenberg[:, j + 1, j] = length = np.sqrt(overlap)
         if not np.isfinite(length).all():
-            return 0 * residual, np.full(len(start), np.inf)
+            return np.inf
         known = hessenberg[:, : j + 2, : j + 1]
         weights = np.linalg.pinv(known)[..., 0] * start[:, None]
         left = np.einsum("kij,kj->ki", known, weights)
         left[:, 0] -= start
-        if (left := _lengths(left.T)).max() <= goal or stop.is_set():
+        if (worst := _lengths(left.T).max()) <= goal or stop.is_set():
             break
-        basis.append(new / np.maximum(length, 1e-30))
-    step = np.zeros_like(residual)
-    for vector, weight in zip(basis, weights.T.astype(np.float32), strict=False):
-        step += weight * vector
-    return step, left
+        new /= np.maximum(length, 1e-30)
+        basis.append(new)
+    for vector, weight in zip(basis, weights.T, strict=False):
+        _add(x, weight, vector, x)
+    return float(worst)

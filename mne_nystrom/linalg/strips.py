@@ -1,106 +1,115 @@
-"""A sparse matrix as dense strips, which multiplies many vectors at BLAS's speed."""
+"""A sparse matrix in strips of six rows, to multiply many vectors at once.
 
-from collections.abc import Callable, Sequence
+Six rows by one vector of columns fill the processor's registers. So a product runs
+almost as fast as a dense one, and a strip takes in few zeros.
+"""
+
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Array
-from ..support.chunks import runs
-from ..support.workers import Workers
+from ..support.jit import kernel
+from ..support.jit.lanes import LANES, entry, load, padded, store
 
-#: Rows in a strip. More would take in more zeros, and fewer would starve BLAS.
-HEIGHT = 48
+#: Rows in a strip.
+HEIGHT = 6
+
+
+@kernel
+def _add_product(
+    starts: Array, columns: Array, values: Array, x: Array, out: Array
+) -> None:
+    for strip in range(len(starts) - 1):
+        first = HEIGHT * strip
+        for t in range(0, x.shape[1], LANES):
+            s0 = s1 = s2 = s3 = s4 = s5 = 0 * load(x, (0, t))
+            for e in range(entry(starts, (strip,)), entry(starts, (strip + 1,))):
+                v = load(x, (entry(columns, (e,)), t))
+                s0, s1 = s0 + entry(values, (e, 0)) * v, s1 + entry(values, (e, 1)) * v
+                s2, s3 = s2 + entry(values, (e, 2)) * v, s3 + entry(values, (e, 3)) * v
+                s4, s5 = s4 + entry(values, (e, 4)) * v, s5 + entry(values, (e, 5)) * v
+            sums = s0, s1, s2, s3, s4, s5
+            for r in range(min(HEIGHT, len(out) - first)):
+                store(out, (first + r, t), load(out, (first + r, t)) + sums[r])
+
+
+@kernel
+def _add_transposed(
+    starts: Array, columns: Array, values: Array, x: Array, out: Array
+) -> None:
+    for strip in range(len(starts) - 1):
+        first, last = HEIGHT * strip, len(x) - 1  # beyond which the values are zero
+        for t in range(0, x.shape[1], LANES):
+            x0, x1 = load(x, (first, t)), load(x, (min(first + 1, last), t))
+            x2, x3 = (
+                load(x, (min(first + 2, last), t)),
+                load(x, (min(first + 3, last), t)),
+            )
+            x4, x5 = (
+                load(x, (min(first + 4, last), t)),
+                load(x, (min(first + 5, last), t)),
+            )
+            for e in range(entry(starts, (strip,)), entry(starts, (strip + 1,))):
+                place = entry(columns, (e,)), t
+                s = load(out, place) + entry(values, (e, 0)) * x0
+                s = s + entry(values, (e, 1)) * x1 + entry(values, (e, 2)) * x2
+                s = s + entry(values, (e, 3)) * x3 + entry(values, (e, 4)) * x4
+                store(out, place, s + entry(values, (e, 5)) * x5)
 
 
 @dataclass(frozen=True, eq=False)
 class Strips:
-    """Runs of rows, each with the columns that it uses and a block of float32.
+    """Rows that follow each other should use much the same columns.
 
-    Rows that follow each other should use much the same columns.
+    Attributes
+    ----------
+    starts : array of int64, shape (n_strips + 1,)
+        Where each strip's entries begin.
+    columns : array of int32, shape (n_entries,)
+    values : array of float32, shape (n_entries, HEIGHT)
     """
 
-    rows: Sequence[slice]
-    columns: Sequence[Array | slice]
-    blocks: Sequence[Array]
-    width: int
+    starts: Array
+    columns: Array
+    values: Array
+    shape: tuple[int, int]
 
     @classmethod
-    def build(
-        cls,
-        shape: tuple[int, int],
-        strip: Callable[[slice], tuple[Array, Array]],
-        workers: Workers,
-    ) -> "Strips":
-        """Ask `strip` for the columns and the block of each run of rows."""
-        rows = runs(shape[0], HEIGHT)
-
-        def several(part: slice) -> list[tuple[Array, Array]]:
-            return [(c, b.astype(np.float32)) for c, b in map(strip, rows[part])]
-
-        parts = workers.map(several, runs(len(rows), 20), "")
-        columns, blocks = zip(*chain.from_iterable(parts), strict=True)
-        return cls(rows, columns, blocks, shape[1])
-
-    @classmethod
-    def of(cls, matrix: sparse.csr_array, workers: Workers) -> "Strips":
+    def of(cls, matrix: sparse.csr_array) -> "Strips":
         """Convert a sparse matrix."""
-
-        def strip(rows: slice) -> tuple[Array, Array]:
-            lines, columns, values = entries(matrix, rows)
-            used, places = np.unique(columns, return_inverse=True)
-            block = np.zeros((rows.stop - rows.start, len(used)), np.float32)
-            block[lines, places] = values
-            return used, block
-
-        return cls.build(matrix.shape, strip, workers)
+        height, width = matrix.shape
+        extra = -height % HEIGHT
+        parts = matrix.data.astype(np.float32, copy=False), matrix.indices
+        starts = np.pad(matrix.indptr, (0, extra), "edge")
+        whole = sparse.csr_array((*parts, starts), (height + extra, width))
+        blocks = whole.tobsr((HEIGHT, 1))
+        arrays = blocks.indptr.astype(np.int64), blocks.indices.astype(np.int32)
+        return cls(*arrays, blocks.data.reshape(-1, HEIGHT), (height, width))
 
     @property
     def nbytes(self) -> int:
-        """The memory that the blocks take."""
-        return sum(block.nbytes for block in self.blocks)
+        """The memory that the entries take."""
+        return self.values.nbytes + self.columns.nbytes
 
-    def beside(self, other: "Strips") -> "Strips":
-        """Append the columns of `other`, which has the same runs."""
-        columns = [
-            np.r_[a, self.width + np.asarray(b)]
-            for a, b in zip(self.columns, other.columns, strict=True)
-        ]
-        blocks = [
-            np.hstack(pair) for pair in zip(self.blocks, other.blocks, strict=True)
-        ]
-        return Strips(self.rows, columns, blocks, self.width + other.width)
+    def add_diagonal(self, values: Array) -> None:
+        """Add to the diagonal in place; all of it must be among the entries."""
+        strips = np.arange(len(self.starts) - 1, dtype=np.int32)
+        own = self.columns // HEIGHT == strips.repeat(np.diff(self.starts))
+        rows = self.columns[places := np.flatnonzero(own)]
+        self.values[places, rows % HEIGHT] += values[rows]
 
-    def times(self, x: Array) -> Array:
-        """Return the matrix times the columns of `x`."""
-        out = np.empty((self.rows[-1].stop, x.shape[1]), np.float32)
-        for rows, columns, block in zip(
-            self.rows, self.columns, self.blocks, strict=True
-        ):
-            np.matmul(block, _pick(x, columns), out=out[rows])
-        return out
+    def times(self, x: Array, out: Array | None = None, turn: bool = False) -> Array:
+        """Return the matrix, or if `turn` its transpose, times the columns of `x`.
 
-    def transpose_times(self, x: Array) -> Array:
-        """Return the transpose times the columns of `x`."""
-        out = np.zeros((self.width, x.shape[1]), np.float32)
-        for rows, columns, block in zip(
-            self.rows, self.columns, self.blocks, strict=True
-        ):
-            part = block.T @ x[rows]
-            part += _pick(out, columns)
-            out[columns] = part
-        return out
-
-
-def _pick(x: Array, rows: Array | slice) -> Array:
-    return x[rows] if isinstance(rows, slice) else x.take(rows, axis=0)
-
-
-def entries(matrix: sparse.csr_array, rows: slice) -> tuple[Array, Array, Array]:
-    """Return the row within the run, the column and the value of a run's entries."""
-    starts = matrix.indptr[rows.start : rows.stop + 1]
-    lines = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    held = slice(starts[0], starts[-1])
-    return lines, matrix.indices[held], matrix.data[held]
+        It is added to `out` if that is given, which must be whole vectors wide.
+        """
+        (height, width), count = self.shape[:: -1 if turn else 1], x.shape[1]
+        x = np.ascontiguousarray(padded(x) if count % LANES else x, np.float32)
+        out = np.zeros((height, x.shape[1]), np.float32) if out is None else out
+        if len(x) != width or out.shape != (height, x.shape[1]):
+            raise ValueError("The shapes do not match.")  # the kernels check nothing
+        add = _add_transposed if turn else _add_product
+        add(self.starts, self.columns, self.values, x, out)
+        return out[:, :count]

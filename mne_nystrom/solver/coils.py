@@ -9,6 +9,7 @@ from scipy import sparse
 from ..formulations.conductor import Conductor
 from ..integrals import operators
 from ..integrals.basis import Basis
+from ..integrals.flat import FlatBasis
 from ..integrals.kernels import CURL, GRAD_SINGLE
 from ..integrals.transfer import Direct, Transfer
 from ..support.arrays import Array
@@ -49,8 +50,13 @@ def coil_transfer(system: SourceSystem, coils: Coils, workers: Workers) -> Trans
 
     coils = _off_the_skin(head, coils)
     (points, directions, owners), sums = coils, coils.sums
-    seen = operators.at_points(head.bases, CURL, points, workers, directions, sums)
-    rows = [-jump * part for jump, part in zip(head.jumps, seen, strict=True)]
+    rows = []
+    for jump, basis in zip(head.jumps, head.bases, strict=True):
+        along = -jump * directions
+        if isinstance(basis, FlatBasis):
+            rows.append(basis.curl_sums(points, along, owners, workers))
+        else:
+            rows += operators.at_points([basis], CURL, points, workers, along, sums)
     transfer = system.formulation.on_surfaces(rows) + direct
 
     def view(factor: float, bases: list[Basis], chosen: Array) -> list[Array]:
