@@ -153,6 +153,7 @@ def test_the_memory_check_counts_the_folded_brain(head, solution, monkeypatch):
 
 def test_a_memory_error_names_a_smaller_setting_that_fits(head, solution, monkeypatch):
     flat, *smooth = (len(b.patches) for b in solution._solved.conductor.bases)
+    monkeypatch.setattr(cost, "_WORKSPACE", 0)
     need = cost.memory_need(solution._solved.settings, smooth, 0.4, flat // 2)
     monkeypatch.setattr(cost, "free_memory", lambda: 0.85 * need)
     with pytest.raises(MemoryError, match="n_patches") as caught:
