@@ -352,6 +352,7 @@ class Head:
         names = np.array([*self._anatomy.names, _OUTSIDE])
         return names[tissues.reshape(array.shape[:-1])]
 
+    @public
     def as_bem(self) -> list[dict[str, Any]]:
         """Return the smooth shells as MNE's BEM surfaces.
 

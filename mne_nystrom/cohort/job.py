@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 from joblib import cpu_count, parallel_config
 from threadpoolctl import threadpool_limits
 
@@ -155,5 +156,6 @@ def computing(n_jobs: int | None, quiet: bool) -> Iterator[None]:
         parallel_config(backend="threading", n_jobs=cores),
         threadpool_limits(min(cores, cpu_count())),
         mne.use_log_level("warning" if quiet else "info"),
+        np.errstate(all="ignore"),  # as within a public call
     ):
         yield

@@ -35,7 +35,7 @@ def read_freesurfer(path: Path) -> list[Stored]:
     if footer.startswith(_IN_SCANNER):
         if (moved := _from_scanner(path, rr, footer.decode("latin-1"))) is None:
             return [Stored(rr, tris, frame="ras")]
-        rr = moved
+        return [Stored(moved, tris, frame="head")]
     return [Stored(rr, tris)]
 
 

@@ -29,8 +29,9 @@ class Stored:
         The conductivity inside, in S/m.
     why_no_sigma : str
         Why there is no conductivity, in a file that should give one.
-    frame : "lps" | "ras" | ""
-        The scanner's frame that it is in, if the file says so.
+    frame : "lps" | "ras" | "head" | ""
+        The scanner's frame that it is in, if the file says so; "head" once the
+        reader has moved it out of there.
     """
 
     rr: Array

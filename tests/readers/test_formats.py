@@ -263,7 +263,7 @@ def test_freesurfer_in_scanner_coordinates(tmp_path, valid):
     nib.freesurfer.write_geometry(tmp_path / "a.surf", stored, TRIS, volume_info=volume)
     with pytest.warns(RuntimeWarning, match="is moved") if valid else nullcontext():
         assert_reads(tmp_path / "a.surf", atol=1e-4)
-        assert read_one(tmp_path / "a.surf").frame == ("" if valid else "ras")
+        assert read_one(tmp_path / "a.surf").frame == ("head" if valid else "ras")
 
 
 @pytest.mark.parametrize("keyword", ["NCOFF", "CNOFF", "STCNOFF", "NCSTOFF"])

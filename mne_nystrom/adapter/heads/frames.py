@@ -66,7 +66,9 @@ class Frames:
         Without a subject, only a stated frame is undone: the head may be in LPS too.
         """
         if self.stated != "auto":
-            given = [replace(surface, frame=self.stated) for surface in given]
+            given = [
+                s if s.frame == "head" else replace(s, frame=self.stated) for s in given
+            ]
         elif self.folder is None:
             _warn_of_frames(given)
             return list(given)
