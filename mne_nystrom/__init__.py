@@ -11,6 +11,7 @@ __all__ = [
     "analytic",
     "estimate_forward_error",
     "fit_dipole_nystrom",
+    "make_forward_dipole_nystrom",
     "make_forward_nystrom",
     "make_head_model",
     "make_nystrom_solution",
@@ -21,6 +22,7 @@ __all__ = [
 if TYPE_CHECKING:
     from . import analytic, viz
     from .dipole.fit import fit_dipole_nystrom
+    from .dipole.simulation import make_forward_dipole_nystrom
     from .error_map import estimate_forward_error
     from .forward import make_forward_nystrom
     from .head import Head, read_head
@@ -34,6 +36,7 @@ _HOMES = {
     "NystromSolution": "solution",
     "estimate_forward_error": "error_map",
     "fit_dipole_nystrom": "dipole.fit",
+    "make_forward_dipole_nystrom": "dipole.simulation",
     "make_forward_nystrom": "forward",
     "make_head_model": "head_model",
     "make_nystrom_solution": "solution",

@@ -7,7 +7,6 @@ from typing import TypeAlias
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.transforms import apply_trans
 
 from .adapter.heads.loading import Bem
 from .adapter.info_trans_src import ForwardLike, InfoLike, load_info, load_trans
@@ -19,7 +18,7 @@ from .adapter.sensors.channels import has_position, is_coil
 from .adapter.sensors.movement import HeadPosLike, Movement, load_movement
 from .adapter.sensors.sensor_array import SensorArray, make_sensor_array
 from .adapter.solving.pending_head import PendingSolution, pending_head
-from .adapter.sources.source_space import tissues_for_mne
+from .adapter.sources.source_space import place_spaces
 from .adapter.stored.record import movement_digests, record_of
 from .analytic import compare_gains
 from .anatomy.anatomy import Anatomy
@@ -95,8 +94,7 @@ def estimate_forward_error(
     setup = _setup(fwd, info, picks, head, movement, ignore_ref=not compensated)
     in_head = fwd["coord_frame"] == FIFF.FIFFV_COORD_HEAD
     to_mri = setup.head_to_mri @ (np.eye(4) if in_head else fwd["mri_head_t"]["trans"])
-    positions = apply_trans(to_mri, fwd["source_rr"])
-    tissues = _source_tissues(head, positions, fwd)
+    positions, tissues = _placed(head, fwd, to_mri)
     if isinstance(pending, PendingSolution):
         settings = replace(settings_for(head), **REFERENCE._asdict())
         pending.change(head, settings)
@@ -142,22 +140,21 @@ def estimate_forward_error(
     return errors
 
 
-def _source_tissues(head: Anatomy, positions: Array, fwd: mne.Forward) -> Array:
-    """Return the tissue of each source, if they belong to this head."""
+def _placed(head: Anatomy, fwd: mne.Forward, to_mri: Array) -> tuple[Array, Array]:
+    """Return where each source is computed and its tissue, if they are this head's."""
     # Other solvers have sources in the brain alone.
     record = record_of(fwd)
     names = record.options.get("source_tissues", ()) if record else ()
     allowed = [k for k, name in enumerate(head.names) if name in names]
     allowed = allowed or head.with_role(Role.GREY, Role.WHITE) or [0]
-    tissues = tissues_for_mne(head, positions)
-    if (inside := np.isin(tissues, head.with_sulci(allowed))).mean() < 0.9:
+    positions, tissues, inside = place_spaces(fwd["src"], head, allowed, to_mri)
+    if (near := inside | np.isin(tissues, head.with_sulci(allowed))).mean() < 0.9:
         raise ValueError(
-            f"{(~inside).sum()} of the Forward's {len(inside)} sources lie outside the "
+            f"{(~near).sum()} of the Forward's {len(near)} sources lie outside the "
             f"{head.inner.name}. Pass the head that it was made from as bem."
         )
-    stray = ~np.isin(tissues, allowed)
-    tissues[stray] = head.closest_tissue(positions[stray], allowed)
-    return tissues
+    tissues[~inside] = head.closest_tissue(positions[~inside], allowed)
+    return positions, tissues
 
 
 def _as_recorded(head: Anatomy, fwd: mne.Forward) -> Anatomy:

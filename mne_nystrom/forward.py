@@ -5,7 +5,6 @@ from numbers import Real
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
 from .adapter.heads.loading import Bem
@@ -24,10 +23,16 @@ from .adapter.sensors.channels import Contacts
 from .adapter.sensors.movement import HeadPosLike, load_movement
 from .adapter.sensors.sensor_array import SensorArray, make_sensor_array
 from .adapter.solving.fitting import warn_if_shallow
-from .adapter.solving.pending_head import NORMAL, PendingSphere, pending_head
+from .adapter.solving.pending_head import (
+    NORMAL,
+    PendingHead,
+    PendingSphere,
+    pending_head,
+)
+from .adapter.sources.placement import Placed
 from .adapter.sources.source_checks import check_subjects
 from .adapter.sources.source_space import active_positions, keep_sources, prune_sources
-from .adapter.stored.record import record_for, store_record
+from .adapter.stored.record import ForwardRecord, record_for, store_record
 from .solver.settings import check_choice
 from .support.arrays import Array
 from .support.errors import InputError
@@ -78,7 +83,7 @@ def make_forward_nystrom(
     meg : bool
         Whether MEG channels get rows.
     eeg : bool
-        Whether EEG channels get rows. They need a head of more than one layer.
+        Whether EEG channels get rows. They need a scalp, or a phantom's wall.
     mindist : float
         Drop sources closer than this many millimetres to a vertex of the innermost
         surface. Accuracy does not call for it.
@@ -100,7 +105,7 @@ def make_forward_nystrom(
         Forward as ``-fwd.h5``: MNE leaves these rows out of a ``-fwd.fif`` file.
     source_tissues : str | sequence of str | None
         The tissues in which sources are kept, such as the eyes, or ``"scalp"`` for
-        muscles. None means ``"brain"``.
+        muscles. None means the brain, with any white matter.
     head_pos : array, shape (n_positions, 10) | path-like | None
         What :func:`mne.chpi.read_head_pos` returns, or its file. The result is the mean
         Forward: each position counts for as long as it holds, and the last as long as
@@ -118,6 +123,9 @@ def make_forward_nystrom(
     Potentials are relative to their mean over the outermost surface, except for EEG
     channels that carry the position of a reference electrode. An intracranial row is
     always the potential at one contact, also for a bipolar channel.
+
+    On a head with white matter, the sources of a surface are computed 1 mm into the
+    grey matter. They keep their positions in the Forward.
 
     A bipolar EEG channel's row is its anode's less its cathode's, with a warning if
     the cathode cannot be found. A bad channel without a position gets a row of zeros.
@@ -154,12 +162,26 @@ def make_forward_nystrom(
         dict(meg=meg, eeg=eeg, ieeg=ieeg, ignore_ref=ignore_ref, mindist=mindist),
         movement,
     )
-    src = sensors.fields["src"]
-    tissues = prune_sources(
-        src, pending.anatomy, wanted, sensors.head_to_mri, float(mindist)
+    placed = prune_sources(
+        sensors.fields["src"],
+        pending.anatomy,
+        wanted,
+        sensors.head_to_mri,
+        float(mindist),
     )
+    return compute_forward(pending, sensors, placed, record, workers)
+
+
+def compute_forward(
+    pending: PendingHead,
+    sensors: SensorArray,
+    placed: Placed,
+    record: ForwardRecord,
+    workers: Workers,
+) -> mne.Forward:
+    """Do the long work, for the sources that `sensors` hold in use."""
+    src, (positions, tissues, _) = sensors.fields["src"], placed
     _check_gain_fits(len(sensors.names), len(tissues))
-    positions = apply_trans(sensors.head_to_mri, active_positions(src))
     for kind in sensors.channels:
         if isinstance(kind, Contacts):
             if not isinstance(pending, PendingSphere):

@@ -85,11 +85,6 @@ def _check_layers(head: Anatomy, picks: Picks) -> None:
             "A sphere model without layers serves MEG alone. Give it a head_radius"
             f"{or_pass(flag, False)}."
         )
-    if picks.electrodes.size and len(head.shells) == 1:
-        raise InputError(
-            "EEG cannot be computed on a homogeneous (1-layer) head. Use one with "
-            f"skull and scalp{or_pass('eeg', False)}."
-        )
 
 
 def _usual_channels(
@@ -195,11 +190,13 @@ def make_sensor_array(
         distances = scalp.closest(coils.centres).distance
         coil_checks.check_layout(coils, distances, head.inner.rr.mean(axis=0))
         if not registered and not placed.electrodes.size:
-            sensor_checks.check_head_shape(head.shells, info)
+            sensor_checks.check_head_shape(head, info)
         channels.append(coils)
     if n := len(placed.electrodes):
         labels, points, mixing = eeg_points([info["chs"][k] for k in placed.electrodes])
         points = apply_trans(head_to_mri, points)
+        if head.n_intracranial == len(head.shells):
+            sensor_checks.check_on_wall(head, points[:n])
         sensor_checks.check_electrodes(scalp, labels, points, n, registered, is_sphere)
         if not is_sphere:
             points = SmoothSurface.through(scalp).meet(points)

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from ...anatomy.anatomy import Anatomy
 from ...meshes.mesh import Mesh
 from ...meshes.smooth import SmoothSurface
 from ...support.arrays import Array, dot, norm, unit
@@ -29,9 +30,9 @@ def inside_for_mne(mesh: Mesh, points: Array) -> Array:
     return inside
 
 
-def check_head_shape(meshes: Sequence[Mesh], info: mne.Info) -> None:
+def check_head_shape(head: Anatomy, info: mne.Info) -> None:
     """Warn if the digitised points show that the head and MRI frames are not one."""
-    outermost, scale = meshes[-1], min(meshes[0].radius / 0.07, 1.0)
+    outermost, scale = head.skin, min(head.inner.radius / 0.07, 1.0)
     # Above the ears and the face, even an inner skull runs close under the skin.
     points = [
         point["r"]
@@ -43,11 +44,24 @@ def check_head_shape(meshes: Sequence[Mesh], info: mne.Info) -> None:
     if len(points) < 3:
         return
     median = np.median(outermost.closest(np.array(points)).distance)
-    if median > (0.01 if len(meshes) > 1 else 0.022) * scale:
+    if median > (0.01 if head.n_intracranial < len(head.shells) else 0.022) * scale:
         warn(
             f"The digitised head points lie a median of {1e3 * median:.1f} mm from the "
             f"{outermost.name}, and {option('trans', None)} means that the head and "
             "MRI frames are one. Pass the coregistration as trans."
+        )
+
+
+def check_on_wall(head: Anatomy, points: Array) -> None:
+    """Raise unless electrodes lie on a head without a skull, as on a phantom."""
+    median = np.median(head.skin.closest(points).distance)
+    # Scalp and skull together are twice as thick as this, in an infant too.
+    if median > 0.04 * head.skin.radius:
+        kind = "homogeneous (1-layer) head" if len(head.shells) == 1 else "bare brain"
+        raise InputError(
+            f"EEG cannot be computed on a {kind} unless the electrodes lie on its "
+            f"wall, as on a phantom; these are a median of {1e3 * median:.1f} mm from "
+            f"it. Use a head with skull and scalp, or pass {option('eeg', False)}."
         )
 
 

@@ -180,14 +180,19 @@ def _rattling(src: mne.SourceSpaces, head_to_mri: Array, inner: Mesh) -> str | N
     return None
 
 
+def has_cortex(anatomy: Anatomy) -> bool:
+    """Tell whether a cortex should fit a head; a sphere, or a phantom, holds none."""
+    return not isinstance(anatomy, SphereAnatomy) and bool(anatomy.with_role(Role.GREY))
+
+
 def check_fit(
     src: mne.SourceSpaces,
     head_to_mri: Array,
     positions: Array,
     anatomy: Anatomy,
     inside: Array,
-) -> None:
-    """Warn unless `src` suits the head.
+) -> bool:
+    """Tell whether `src` suits the head, and warn if not.
 
     `positions` are those of its active sources in the head's own frame, and `inside`
     tells which are in the wanted tissues.
@@ -196,10 +201,10 @@ def check_fit(
     parts = zip(np.split(positions, ends), np.split(inside, ends), strict=True)
     clouds = [_Cloud(*part, anatomy.inner) for part in parts]
     finding = _outside_the_head(clouds, anatomy.skin)
-    # No cortex fits a sphere, and a head without a brain has no surface that it should.
-    if not isinstance(anatomy, SphereAnatomy) and anatomy.with_role(Role.GREY):
+    if has_cortex(anatomy):
         finding = (
             finding or _poking(clouds) or _rattling(src, head_to_mri, anatomy.inner)
         )
     if finding:
         warn(f"{finding} {CHECK_SOURCES}")
+    return not finding

@@ -7,16 +7,19 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
-from ...anatomy.anatomy import OUTSIDE, Anatomy
+from ...anatomy.anatomy import Anatomy
 from ...anatomy.roles import Role
 from ...support.arrays import Array
 from ...support.errors import InputError
 from ...support.wording import option
 from ..heads.sphere_anatomy import SphereAnatomy
-from ..log import logger
+from ..log import logger, warn
 from ..mne_private import adjust_patch_info
-from ..sensors.sensor_checks import inside_for_mne
-from .source_checks import CHECK_SOURCES, check_fit, check_millimetres
+from .placement import Placed, place_sources
+from .source_checks import CHECK_SOURCES, check_fit, check_millimetres, has_cortex
+
+# The share of a surface's sources that may go without a warning.
+_FEW = 0.03
 
 
 def active_positions(src: mne.SourceSpaces) -> Array:
@@ -36,48 +39,50 @@ def keep_sources(src: mne.SourceSpaces, keep: Array) -> None:
             adjust_patch_info(space)
 
 
-def tissues_for_mne(anatomy: Anatomy, points: Array) -> Array:
-    """Return the tissue of each point, with MNE's rule for the innermost surface."""
-    if isinstance(anatomy, SphereAnatomy):
-        return anatomy.tissue_at(points)
-    inside = inside_for_mne(anatomy.inner, points)
-    tissues = np.zeros(len(points), int)
-    plain = anatomy.is_nested and anatomy.inner is anatomy.shells[0]
-    unknown = ~inside if plain else np.ones(len(points), bool)
-    tissues[unknown] = anatomy.tissue_at(points[unknown])
-    for face in anatomy.interfaces:
-        if (
-            face.sheet is anatomy.inner
-            and anatomy.tissues[face.behind].shell is not None
-        ):
-            layer = anatomy.tissues[face.behind].shell or 0
-            if face.sides in ((layer, layer + 1), (layer, OUTSIDE)):
-                tissues[inside & (tissues == face.front)] = face.behind
-                tissues[~inside & (tissues == face.behind)] = face.front
-    return tissues
+def _owners(src: mne.SourceSpaces) -> Array:
+    """Return the space of each source in use."""
+    return np.repeat(range(len(src)), [np.count_nonzero(s["inuse"]) for s in src])
 
 
-def _keep_cortex(
-    src: mne.SourceSpaces,
-    anatomy: Anatomy,
-    positions: Array,
-    tissues: Array,
-    in_csf: Array,
+def _is_cortical(src: mne.SourceSpaces) -> Array:
+    return np.array([space["type"] == "surf" for space in src])[_owners(src)]
+
+
+def place_spaces(
+    src: mne.SourceSpaces, anatomy: Anatomy, wanted: Collection[int], to_mri: Array
+) -> Placed:
+    """Place the sources in use; `to_mri` leads from their frame to the head's own."""
+    positions = apply_trans(to_mri, active_positions(src))
+    if bad := np.count_nonzero(~np.isfinite(positions).all(axis=1)):
+        raise InputError(
+            f"{bad} source position(s) are not finite. Remove them from src."
+        )
+    normals = np.vstack([space["nn"][space["inuse"].astype(bool)] for space in src])
+    normals = apply_trans(to_mri, normals, move=False)
+    return place_sources(anatomy, wanted, positions, normals, _is_cortical(src))
+
+
+def _whereabouts(anatomy: Anatomy, tissues: Array) -> str:
+    places = [*(f"in the {name}" for name in anatomy.names), "outside the head"]
+    counts = zip(*np.unique(tissues, return_counts=True), strict=True)
+    return ", ".join(f"{count} {places[tissue]}" for tissue, count in counts)
+
+
+def _report_lost(
+    src: mne.SourceSpaces, anatomy: Anatomy, placed: Placed, bathed: Array
 ) -> None:
-    """Give the brain, in `tissues`, the cortical vertices that lie `in_csf` around it.
-
-    Labels and morphing need them all. The solver computes each just inside the brain.
-    """
-    counts = [np.count_nonzero(space["inuse"]) for space in src]
-    moved = in_csf & np.repeat([space["type"] == "surf" for space in src], counts)
-    if moved.any():
-        tissues[moved] = min(anatomy.with_role(Role.GREY), default=0)
-        distances = 1e3 * anatomy.brain_shells[-1].closest(positions[moved]).distance
-        logger.info(
-            f"{moved.sum()} cortical source(s) lie outside the folded brain, by a "
-            f"median of {np.median(distances):.1f} mm and at most "
-            f"{distances.max():.1f} mm. They are kept, and computed at the closest "
-            "point inside it."
+    """Warn of surfaces that lose many sources, or any in a pool of CSF."""
+    lost, owners, findings = _is_cortical(src) & ~placed.inside, _owners(src), []
+    for k in np.unique(owners[lost]):
+        own = lost[owners == k]
+        if own.mean() > _FEW or (own & bathed[owners == k]).any():
+            where = _whereabouts(anatomy, placed.tissues[owners == k][own])
+            findings.append(f"{own.sum()} of {len(own)} in src[{k}] ({where})")
+    if findings:
+        warn(
+            "Sources on a surface lie outside the brain, and are dropped: "
+            f"{'; '.join(findings)}. Unless a lesion explains that, check that the "
+            "head and the sources are of one subject and one MRI."
         )
 
 
@@ -87,24 +92,15 @@ def prune_sources(
     wanted: Collection[int],
     head_to_mri: Array,
     mindist: float,
-) -> Array:
-    """Keep, in place, the sources in the `wanted` tissues, and return their tissues.
+) -> Placed:
+    """Keep, in place, the sources in the `wanted` tissues, and place them.
 
     Those within `mindist` mm of the innermost surface go too. As in MNE, the distance
     is to its vertices.
     """
+    placed = place_spaces(src, anatomy, wanted, head_to_mri)
     positions = apply_trans(head_to_mri, active_positions(src))
-    if bad := np.count_nonzero(~np.isfinite(positions).all(axis=1)):
-        raise InputError(
-            f"{bad} source position(s) are not finite. Remove them from src."
-        )
-    inner = anatomy.inner
-    tissues = tissues_for_mne(anatomy, positions)
-    bathed = np.isin(tissues, anatomy.with_sulci(wanted))
-    _keep_cortex(
-        src, anatomy, positions, tissues, bathed & ~np.isin(tissues, list(wanted))
-    )
-    inside = np.isin(tissues, list(wanted))
+    inner, (_, tissues, inside) = anatomy.inner, placed
     close = np.zeros(len(positions), bool)
     check_millimetres("mindist", mindist, inner.radius)
     if isinstance(anatomy, SphereAnatomy):
@@ -115,9 +111,7 @@ def prune_sources(
             KDTree(inner.rr).query(positions, distance_upper_bound=reach)[0] < reach
         )
     keep = inside & ~close
-    places = [*(f"in the {name}" for name in anatomy.names), "outside the head"]
-    dropped = zip(*np.unique(tissues[~inside], return_counts=True), strict=True)
-    where = ", ".join(f"{count} {places[tissue]}" for tissue, count in dropped)
+    where = _whereabouts(anatomy, tissues[~inside])
     own = " and ".join(anatomy.names[tissue] for tissue in wanted)
     counts = (
         f"{(~inside).sum()} are outside the {own}{f' ({where})' * bool(where)} and "
@@ -128,6 +122,9 @@ def prune_sources(
             f"No sources are left: of {len(keep)}, {counts}. {CHECK_SOURCES}"
         )
     logger.info(f"Keeping {keep.sum()} of {len(keep)} sources; {counts}")
-    check_fit(src, head_to_mri, positions, anatomy, bathed)
+    bathed = inside | np.isin(tissues, anatomy.with_sulci(wanted))
+    fits = check_fit(src, head_to_mri, positions, anatomy, bathed)
+    if fits and has_cortex(anatomy) and {*wanted} & {*anatomy.with_role(Role.GREY)}:
+        _report_lost(src, anatomy, placed, bathed)
     keep_sources(src, keep)
-    return tissues[keep]
+    return placed.only(keep)
