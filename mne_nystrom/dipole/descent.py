@@ -10,11 +10,11 @@ import numpy as np
 
 from ..support.arrays import Array, dot, norm, unit
 from .model import Model
-from .moments import WEAKEST, best_moments, field
+from .moments import best_moments, field
 from .region import Region
 from .steps import Quadratic, propose
 
-MAX_ROUNDS = 150
+MAX_ROUNDS, _LEAPS = 150, 24
 # In radii. The lead field's rounding then spoils a second difference by about 1%.
 _DIFFERENCE = 4e-3
 _PAIRS = np.array([[0, 1], [0, 2], [1, 2]])
@@ -36,7 +36,7 @@ def residuals(
 ) -> tuple[Array, Array, Array]:
     """Return what the best moments leave, their weakest share, and which are sound."""
     gain, sound = model.whitened(positions)
-    moments, ratio = best_moments(gain, data, all_three)
+    moments, ratio = best_moments(gain, data, model.weakest, all_three)
     return data - field(gain, moments), ratio, sound
 
 
@@ -48,7 +48,7 @@ def _expand(
         model,
         positions[:, None] + h * _STENCIL,
         data[:, None],
-        (ratio > WEAKEST)[:, None],
+        (ratio > model.weakest)[:, None],
     )
     jacobian = (around[:, :3] - around[:, 3:6]) / (2 * h)
     # Gauss-Newton omits r·r'', and so crawls when most of the data is noise.
@@ -83,8 +83,10 @@ def descend(
         damped = hessian[live] + (damping[live] * size)[:, None, None] * np.eye(3)
         # The cost jumps where the third orientation is lost. A descent that has met
         # that cliff follows its edge, and leans away from it, as the edge is curved.
-        edge = (at_cliff & (ratio > WEAKEST))[live]
-        gap = (WEAKEST + _MARGIN - ratio[live]) / np.maximum(norm(slope[live]), 1e-12)
+        edge = (at_cliff & (ratio > model.weakest))[live]
+        gap = (model.weakest + _MARGIN - ratio[live]) / np.maximum(
+            norm(slope[live]), 1e-12
+        )
         quadratic = Quadratic(gradient[live], damped)
         steps, reach[live] = propose(
             quadratic,
@@ -101,7 +103,7 @@ def descend(
             new_left, new_ratio, sound = residuals(model, ends, data[tried])
             change = dot(new_left - left[tried], new_left + left[tried]) / 2
             good = sound & (change < 0)
-            fell = ~good & (ratio[tried] > WEAKEST) & (new_ratio <= WEAKEST)
+            fell = ~good & (ratio[tried] > model.weakest) & (new_ratio <= model.weakest)
             factor[tried[fell & ~at_cliff[tried]]] = 1
             at_cliff[tried[fell]] = True
             stale = tried[good]
@@ -115,3 +117,38 @@ def descend(
         if not live.size:
             break
     return Optima(positions, dot(left, left), ~np.isin(np.arange(n), live))
+
+
+def along_valleys(
+    model: Model, region: Region, optima: Optima, data: Array, tol: float
+) -> Optima:
+    """Go on from `optima` with undamped Gauss-Newton steps, and keep the best place.
+
+    Around a shaft of contacts the cost has a narrow, circular valley. Steps that must
+    all lead down come to rest anywhere in it; these leave it, and return further on.
+    """
+    best, misfit, converged = (values.copy() for values in optima)
+    live, positions = np.arange(len(best)), best.copy()
+    # Differences along the valley's own axes do not mistake its walls for a slope.
+    axes, h = np.tile(np.eye(3), (len(best), 1, 1)), _DIFFERENCE * region.radius
+    for count in range(_LEAPS):
+        stencil = np.concatenate([0 * axes[:, :1], axes, -axes], axis=1)
+        left, _, sound = residuals(
+            model, positions[:, None] + h * stencil, data[live, None]
+        )
+        now = np.where(sound[:, 0], dot(left[:, 0], left[:, 0]), np.inf)
+        better = now < misfit[live]
+        best[live[better]], misfit[live[better]] = positions[better], now[better]
+        jacobian = (left[:, 1:4] - left[:, 4:]) / (2 * h)
+        turn, values, fields = np.linalg.svd(jacobian, full_matrices=False)
+        axes = turn.swapaxes(1, 2) @ axes
+        lengths = -dot(fields, left[:, :1]) / np.maximum(values, 1e-9)
+        lengths = lengths.clip(-region.spacing / 4, region.spacing / 4)
+        ends, inside = region.push_inside(positions + field(axes, lengths))
+        settled = norm(ends - positions) < tol
+        converged[live[settled]] = True
+        going = inside & (~settled | (count == 0))
+        live, positions, axes = live[going], ends[going], axes[going]
+        if not live.size:
+            break
+    return Optima(best, misfit, converged)

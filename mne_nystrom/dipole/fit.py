@@ -22,7 +22,7 @@ from .recording import Rank, load_recording
 from .region import Region
 from .results import fixed_dipole, moving_dipole, rotating_dipole
 from .search import find_positions
-from .sensors import place_sensors, search_boundary
+from .sensors import contact_positions, place_sensors, search_boundary
 
 
 @verbose
@@ -50,8 +50,8 @@ def fit_dipole_nystrom(
     Parameters
     ----------
     evoked : mne.Evoked
-        The data. All good MEG and EEG channels are fitted, with every projection
-        applied. EEG needs an average-reference projector.
+        The data. All good MEG, EEG, sEEG, ECoG and DBS channels are fitted, with every
+        projection applied. EEG needs an average-reference projector.
     cov : mne.Covariance | path-like
         The noise covariance. As in MNE it is not divided by ``evoked.nave``, so
         ``conf`` and ``khi2`` refer to noise of exactly this covariance.
@@ -84,8 +84,8 @@ def fit_dipole_nystrom(
     verbose : bool | str | int | None
         The log level, as in MNE. False also hides the progress bars.
     source_tissues : str | sequence of str | None
-        The tissues in which the dipole may lie, such as the eyes. None means
-        ``"brain"``.
+        The tissues in which the dipole may lie, such as the eyes. None means the
+        brain, with any white matter.
 
     Returns
     -------
@@ -98,9 +98,11 @@ def fit_dipole_nystrom(
     Notes
     -----
     As in MNE, the moment has no part along the orientation that the sensors see
-    least, unless they see it at least a fifth as well as the best one.
+    least, unless they see it at least a fifth as well as the best one. With
+    intracranial channels it has all three.
 
-    EEG with a custom reference is re-referenced to the average, in the residual too.
+    EEG with a custom reference is re-referenced to the average, in the residual too. So
+    is each type of monopolar contact. A bipolar one is its anode less its cathode.
 
     A time point whose data are all zero gets a warning, zeros for whatever is fitted,
     and NaN for its confidence limits.
@@ -112,9 +114,9 @@ def fit_dipole_nystrom(
     if not (isinstance(tol, Real) and 0 < float(tol) < np.inf):
         raise ValueError(f"tol must be a positive number of metres, got {tol!r}.")
     pos, ori = _check_fixed(pos, ori)
-    recording = load_recording(evoked, cov, rank)
-    evoked, data = recording.evoked, recording.whitened()
     pending = pending_head(bem)
+    recording = load_recording(evoked, cov, rank, pending.anatomy, trans)
+    evoked, data = recording.evoked, recording.whitened()
     tissues = pending.source_tissues(source_tissues)
     sensors = place_sensors(recording, trans, pending.anatomy, accuracy)
     inner = search_boundary(pending.anatomy, tissues, sensors)
@@ -122,7 +124,7 @@ def fit_dipole_nystrom(
     rr = apply_trans(np.linalg.inv(sensors.head_to_mri), inner.rr)
     region = Region(Mesh(rr, inner.tris, inner.name), float(min_dist) / 1000)
     if pos is None:
-        grid = region.grid()
+        grid = region.grid(contact_positions(sensors))
     else:
         region.check_fixed(pos)
     _check_rank(data.shape[1], 6 if pos is None else 3 if ori is None else 1)

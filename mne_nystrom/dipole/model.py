@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from mne.transforms import apply_trans
 
+from ..adapter.sensors.channels import Contacts
 from ..adapter.sensors.sensor_array import SensorArray
 from ..adapter.solving.fitting import warn_if_shallow
 from ..adapter.solving.pending_head import PendingHead
@@ -14,6 +15,7 @@ from ..solver.dipoles import place_dipoles
 from ..solver.lead_field import LeadField
 from ..support.arrays import Array
 from ..support.workers import SERIAL, Workers
+from .moments import WEAKEST
 from .recording import Recording
 
 
@@ -35,6 +37,8 @@ class Model:
         The row of `field` for each of the recording's channels.
     whitener : array, shape (rank, n_channels)
         The recording's.
+    implanted : bool
+        Whether there are intracranial channels.
     """
 
     field: LeadField | SphereField
@@ -43,6 +47,7 @@ class Model:
     head_to_mri: Array
     rows: Array
     whitener: Array
+    implanted: bool
 
     @classmethod
     def build(
@@ -62,6 +67,7 @@ class Model:
             sensors.head_to_mri,
             np.array([row[name] for name in recording.names]),
             recording.whitener,
+            isinstance(sensors.channels[-1], Contacts),
         )
 
     def gain(self, positions: Array) -> tuple[Array, Array]:
@@ -70,6 +76,12 @@ class Model:
         tissues = self.anatomy.closest_tissue(points, self.tissues)
         gain, sound = self.field.gain(points, tissues, self.head_to_mri[:3, :3], SERIAL)
         return gain.T.take(self.rows, axis=1).reshape(len(positions), 3, -1), sound
+
+    @property
+    def weakest(self) -> float:
+        """How well the third orientation must be seen to count, against the first."""
+        # A contact close by sees one far better, though the others are not lost.
+        return 0 if self.implanted else WEAKEST
 
     @property
     def folded(self) -> bool:

@@ -20,14 +20,16 @@ class Components(NamedTuple):
     ratio: Array
 
 
-def decompose(gain: Array, all_three: Array | None = None) -> Components:
-    """Decompose gains of shape (..., 3, rank); `all_three` overrides MNE's rule."""
+def decompose(
+    gain: Array, weakest: float, all_three: Array | None = None
+) -> Components:
+    """Decompose gains of shape (..., 3, rank); `all_three` overrides `weakest`."""
     squares, vectors = np.linalg.eigh(gain @ gain.swapaxes(-1, -2))
     values = np.sqrt(np.maximum(squares, np.finfo(float).tiny))
     ratio = values[..., 0] / values[..., 2]
     # Below the lead field's precision there is only rounding to fit.
     used = values > 1e-6 * values[..., 2:]
-    used[..., 0] &= ratio > WEAKEST if all_three is None else all_three
+    used[..., 0] &= ratio > weakest if all_three is None else all_three
     return Components(vectors.swapaxes(-1, -2) * (used / values)[..., None], ratio)
 
 
@@ -37,9 +39,9 @@ def field(gain: Array, moments: Array) -> Array:
 
 
 def best_moments(
-    gain: Array, data: Array, all_three: Array | None = None
+    gain: Array, data: Array, weakest: float, all_three: Array | None = None
 ) -> tuple[Array, Array]:
     """Return the least-squares moments for `data` (..., rank), and the gains' ratio."""
-    basis, ratio = decompose(gain, all_three)
+    basis, ratio = decompose(gain, weakest, all_three)
     weights = basis @ (gain @ data[..., None])
     return (basis * weights).sum(axis=-2), ratio

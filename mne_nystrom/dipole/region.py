@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from ..meshes.mesh import Mesh
@@ -11,6 +12,8 @@ from ..support.arrays import Array, dot, norm, unit
 
 _GRID_STEPS = 8  # in a radius: 10 mm in an adult
 _PUSHES = 12
+# Near a contact, where the lead field changes fastest, the grid is so much finer.
+_FINER = 3
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class Region:
             points[out] += (1e-5 * self.radius - room)[:, None] * inward
         return points, ~np.isin(np.arange(len(points)), out)
 
-    def grid(self) -> Array:
+    def grid(self, contacts: ArrayLike = ()) -> Array:
         """Cover the region and its boundary, where fits to noise often end."""
         low, high = self.mesh.rr.min(axis=0), self.mesh.rr.max(axis=0)
         axes = [
@@ -73,6 +76,8 @@ class Region:
             for a, b in zip(low, high, strict=True)
         ]
         points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
+        if np.size(contacts):
+            points = np.vstack([points, self._around(np.asarray(contacts))])
         points = points[self.room(points)[0] > -self.spacing]
         if len(points):
             points, inside = self.push_inside(points)
@@ -84,6 +89,14 @@ class Region:
             )
         twins = KDTree(points).query_pairs(self.spacing / 4, output_type="ndarray")
         return np.delete(points, twins[:, 1], axis=0)
+
+    def _around(self, contacts: Array) -> Array:
+        """Return the points of a finer grid that are near `contacts`, but on none."""
+        step, reach = self.spacing / _FINER, _FINER + 1
+        cube = np.indices((2 * reach + 1,) * 3).reshape(3, -1).T - reach
+        cells = np.round(contacts / step)[:, None] + cube[norm(cube) <= reach]
+        points = step * np.unique(cells.reshape(-1, 3), axis=0)
+        return points[KDTree(contacts).query(points)[0] > step / 2]
 
     def check_fixed(self, pos: Array) -> None:
         """Raise for a position that MNE refuses: it measures to the vertices."""

@@ -11,7 +11,7 @@ from ..adapter.mne_private import aspect_kind
 from ..support.arrays import Array, dot, norm, unit
 from .confidence import KEYS, confidence_limits
 from .model import Model
-from .moments import WEAKEST, best_moments, field
+from .moments import best_moments, field
 from .region import Region
 from .search import BATCH
 
@@ -49,9 +49,9 @@ def moving_dipole(
     for rows in (live[k : k + BATCH] for k in range(0, len(live), BATCH)):
         gain, _ = model.gain(positions[rows])
         white = model.whiten(gain)
-        moments[rows], ratio = best_moments(white, data[rows])
+        moments[rows], ratio = best_moments(white, data[rows], model.weakest)
         fields[rows] = field(gain, moments[rows])
-        nfree[rows] -= 2 + (ratio > WEAKEST)
+        nfree[rows] -= 2 + (ratio > model.weakest)
         limits[rows] = confidence_limits(
             model, region, positions[rows], moments[rows], white
         )
@@ -87,7 +87,7 @@ def rotating_dipole(
     """Return the dipole of free orientation at `pos`, and its fields."""
     gain = _gain_at(model, pos)
     white = model.whiten(gain)
-    moments, _ = best_moments(white, data)
+    moments, _ = best_moments(white, data, model.weakest)
     dipole = mne.Dipole(
         evoked.times,
         np.tile(pos, (len(data), 1)),

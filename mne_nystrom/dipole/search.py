@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from ..adapter.log import warn
 from ..support.arrays import Array, norm, unit
 from ..support.workers import Workers
-from .descent import Optima, descend, residuals
+from .descent import Optima, along_valleys, descend, residuals
 from .model import Model
 from .moments import decompose
 from .region import Region
@@ -48,7 +48,7 @@ class Scan:
         points, gain = points[sound], gain[sound]
         nearest = np.arange(min(_NEIGHBOURS + 1, len(points))) + 1
         neighbours = KDTree(points).query(points, nearest)[1]
-        return cls(points, decompose(gain).moments @ gain, neighbours)
+        return cls(points, decompose(gain, model.weakest).moments @ gain, neighbours)
 
     def peaks(self, data: Array) -> tuple[Array, Array]:
         """Return starting positions, and the row of `data` that each is for."""
@@ -66,7 +66,10 @@ def _fit_batch(
     model: Model, region: Region, scan: Scan, tol: float, data: Array
 ) -> Optima:
     starts, rows = scan.peaks(data)
-    optima = _best(descend(model, region, starts, data[rows], tol), rows)
+    optima = descend(model, region, starts, data[rows], tol)
+    if model.implanted:
+        optima = along_valleys(model, region, optima, data[rows], tol)
+    optima = _best(optima, rows)
     for step in _RESCANS if model.folded else ():
         starts, rows = _around(model, region, optima.positions, step, data)
         found = descend(model, region, starts, data[rows], tol)

@@ -1,16 +1,18 @@
 """Place a recording's sensors on the head."""
 
 import mne
+import numpy as np
+from mne.transforms import apply_trans
 
 from ..adapter.heads.sphere_anatomy import SphereAnatomy
 from ..adapter.info_trans_src import TransLike
 from ..adapter.log import warn
 from ..adapter.sensors.channel_picks import compensation_grades
-from ..adapter.sensors.channels import Meg
+from ..adapter.sensors.channels import Contacts, Meg
 from ..adapter.sensors.sensor_array import SensorArray, make_sensor_array
 from ..anatomy.anatomy import Anatomy
 from ..meshes.mesh import Mesh
-from ..support.arrays import norm
+from ..support.arrays import Array, norm
 from ..support.errors import InputError
 from .recording import Recording
 
@@ -37,15 +39,30 @@ def place_sensors(
             "biased. Keep the reference channels in evoked."
         )
     return make_sensor_array(
-        evoked.info,
+        recording.info,
         trans,
         None,
         head,
         ignore_ref=not (grades and references.size),
         on_inside="warn",
         accuracy=accuracy,
+        ieeg=True,
         among=picks,
+        referenced=True,
     )
+
+
+def contact_positions(sensors: SensorArray) -> Array:
+    """Return the intracranial contacts in the head frame, to search around them."""
+    if not isinstance(last := sensors.channels[-1], Contacts):
+        return np.zeros((0, 3))
+    spread = np.linalg.eigvalsh(np.cov(last.points.T))
+    if len(sensors.channels) == 1 and spread[1] < 1e-3 * spread[2]:
+        warn(
+            "The contacts lie on one line, so they hardly show on which side of it a "
+            "dipole is. Add other channels."
+        )
+    return apply_trans(np.linalg.inv(sensors.head_to_mri), last.points)
 
 
 def search_boundary(head: Anatomy, tissues: list[int], sensors: SensorArray) -> Mesh:

@@ -22,7 +22,8 @@ def electrode_transfer(
     probes = Probes(foot.point, shares)
     transfer = system.formulation.at_electrodes(probes, workers)
     # Behind the skull, a dipole's field on the skin has no very sharp part.
-    exposed = system.facing if system.tissues - head.within_skull else ()
+    bare = system.tissues - head.within_skull or {*head.skin} & {*system.facing}
+    exposed = system.facing if bare else ()
     return with_residual(transfer, system.formulation, probes, exposed, workers)
 
 

@@ -116,7 +116,7 @@ def test_no_nearby_or_mne_position_fits_noise_better(evoked, ours, theirs, monke
     # On one model and one region, so that only the searches are compared.
     rivals, allowed = region.push_inside(rivals)
     gain, _ = model.whitened(rivals.reshape(31, -1, 3))
-    fields = field(gain, best_moments(gain, white)[0])
+    fields = field(gain, best_moments(gain, white, 0.2)[0])
     gof = 100 * (fields**2).sum(axis=2) / (white**2).sum(axis=1)
     assert np.all((gof < got.gof + 0.005) | ~allowed.reshape(31, -1))
 

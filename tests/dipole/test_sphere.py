@@ -202,14 +202,3 @@ def test_refusals_precede_the_solve(surfaces, monkeypatch, options, error, match
     arguments["evoked"] = options.get("evoked", lambda e: e)(evoked)
     with pytest.raises(error, match=match):
         fit_dipole_nystrom(**arguments)
-
-
-def test_contacts_are_left_out_with_a_warning(solution):
-    positions, moments = sources([30])
-    evoked, cov = simulate(positions, moments, reference=False)
-    evoked.set_channel_types({"0": "seeg"}).set_eeg_reference(
-        projection=True, ch_type="eeg"
-    )
-    with pytest.warns(RuntimeWarning, match="not the 1 intracranial"):
-        dip = fit_dipole_nystrom(evoked, cov, solution)[0]
-    assert mm(dip.pos, positions) < 0.1

@@ -124,5 +124,4 @@ def test_a_grid_at_the_csf(radius):
 def test_eeg_on_a_phantom_of_one_layer():
     bem = analytic.make_sphere_surfaces([0.1], [0.33])
     errors = eeg_errors(bem, [3, 10, 40], [0.1], [0.33])
-    print(np.median(errors, axis=1), errors.max(axis=1))
-    assert np.median(errors, axis=1).max() < 2e-3 and errors.max() < 2e-2
+    assert errors.max() < 1e-3

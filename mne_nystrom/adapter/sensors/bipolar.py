@@ -1,4 +1,4 @@
-"""Find the cathodes of bipolar EEG channels.
+"""Find the cathodes of bipolar channels, on the scalp or under it.
 
 ``mne.set_bipolar_reference`` names a channel "anode-cathode" and copies the anode's
 ``loc``. Where a cathode should be, that holds nothing, or the recording's reference.
@@ -20,6 +20,8 @@ from .channels import has_position, has_reference, is_bipolar, is_coil
 
 # Metres within which two stored positions are one electrode's.
 _SAME = 1e-5
+# A channel that is drawn between two contacts lies within this of one.
+_BETWEEN = 0.008
 
 
 def _among(point: Array, points: Sequence[Array]) -> bool:
@@ -78,7 +80,11 @@ class _Electrodes:
     def is_at_anode(self, ch: dict) -> bool:
         """Tell a channel at an electrode from one that is drawn between its two."""
         points = [*self.digitised.values(), *self.references]
-        return not self.digitised or _among(ch["loc"][:3], points)
+        if not self.digitised or _among(ch["loc"][:3], points):
+            return True
+        # All that was digitised may be on the scalp.
+        far = norm(np.array(points) - ch["loc"][:3]).min() > _BETWEEN
+        return bool(far) and ch["kind"] != FIFF.FIFFV_EEG_CH
 
     def _known(self) -> dict[str, Array]:
         agreed = {name: _only(points) for name, points in self.named.items()}
@@ -104,6 +110,20 @@ class _Electrodes:
         ]
         return [point] if point is not None and len(trials) > 1 and all(trials) else []
 
+    def by_order(self, name: str) -> list[Array]:
+        """Look up "LA8" after "LA7", if all of LA were digitised in order."""
+        stem = name.rstrip("0123456789")
+        offsets = [
+            {k - int(number) for k, at in self.digitised.items() if _among(at, [point])}
+            for other, point in self._known().items()
+            if other.startswith(stem) and (number := other[len(stem) :]).isdigit()
+        ]
+        if stem == name or len(offsets) < 2:
+            return []
+        idents = {k + int(name[len(stem) :]) for k in set.intersection(*offsets)}
+        found = [self.digitised[k] for k in idents if k in self.digitised]
+        return [point for point in found if _among(point, self.unclaimed())]
+
     def by_template(self, name: str) -> list[Array]:
         """Look in each standard montage that, at some size, gave all the others."""
         known = {other.lower(): point for other, point in self._known().items()}
@@ -121,10 +141,12 @@ class _Electrodes:
                     found.append(size * template[name.lower()])
         return [point for point in found if _among(point, [*self.digitised.values()])]
 
-    def find(self, channel: str) -> Array | None:
+    def find(self, ch: dict) -> Array | None:
         """Return the position of the cathode that a channel's name gives."""
-        for search in self.by_name, self.by_number, self.by_template:
-            if found := [p for _, name in _readings(channel) for p in search(name)]:
+        last = self.by_template if ch["kind"] == FIFF.FIFFV_EEG_CH else self.by_order
+        for search in self.by_name, self.by_number, last:
+            names = [name for _, name in _readings(ch["ch_name"])]
+            if found := [point for name in names for point in search(name)]:
                 return _only(found)
         return None
 
@@ -152,20 +174,16 @@ def _holds_its_cathode(ch: dict, eeg: Sequence[dict], known: _Electrodes) -> boo
     return bool(known.references)
 
 
-def place_cathodes(info: mne.Info, picks: Array) -> None:
-    """Store the cathodes of the bipolar `picks` as their references, or warn."""
+def find_cathodes(info: mne.Info, picks: Array) -> list[str]:
+    """Store the cathodes of the bipolar `picks` as their references; name the rest."""
     chs = [info["chs"][k] for k in picks]
     _report_unmarked([ch for ch in chs if not is_bipolar(ch)])
     if not any(map(is_bipolar, chs)):
-        return
-    known = _Electrodes(info)
-    eeg = [c for c in info["chs"] if c["kind"] == FIFF.FIFFV_EEG_CH and has_position(c)]
+        return []
+    known, kinds = _Electrodes(info), {ch["kind"] for ch in chs}
+    eeg = [c for c in info["chs"] if c["kind"] in kinds and has_position(c)]
     open_ = [c for c in eeg if is_bipolar(c) and not _holds_its_cathode(c, eeg, known)]
-    cathodes = {
-        ch["ch_name"]: known.find(ch["ch_name"])
-        for ch in open_
-        if known.is_at_anode(ch)
-    }
+    cathodes = {ch["ch_name"]: known.find(ch) for ch in open_ if known.is_at_anode(ch)}
     # The end of a chain is no channel's anode, but may be the one point left over.
     rest = [ch for ch in open_ if cathodes.get(ch["ch_name"]) is None]
     names, spare = _named_cathodes(rest), known.unclaimed()
@@ -179,7 +197,12 @@ def place_cathodes(info: mne.Info, picks: Array) -> None:
             missed.append(ch["ch_name"])
         else:
             ch["loc"] = np.r_[ch["loc"][:3], cathode, ch["loc"][6:]]
-    if missed:
+    return missed
+
+
+def place_cathodes(info: mne.Info, picks: Array) -> None:
+    """Store the cathodes of bipolar EEG channels as their references, or warn."""
+    if missed := find_cathodes(info, picks):
         warn(
             f"{len(missed)} EEG channel(s) are bipolar, but hold the position of one "
             "electrode only, and nothing shows where the other is, so their rows do "

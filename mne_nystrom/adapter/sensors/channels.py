@@ -87,14 +87,15 @@ class Eeg:
 
 @dataclass(frozen=True)
 class Contacts:
-    """Intracranial channels."""
+    """Intracranial channels: `mixing` takes the contacts to the `names`."""
 
     names: list[str]
     points: Array
+    mixing: sparse.csr_array
 
     def transfer(self, system: SourceSystem, workers: Workers) -> Transfer:
         """Return the channels' transfer."""
-        return contact_transfer(system, self.points, workers)
+        return contact_transfer(system, self.points, workers).mixed(self.mixing)
 
 
 Channels = Meg | Eeg | Contacts
@@ -126,10 +127,10 @@ def has_reference(ch: dict[str, Any]) -> bool:
     return _is_set(ch["loc"][3:6])
 
 
-def eeg_points(
-    chs: Sequence[dict[str, Any]],
+def as_points(
+    chs: Sequence[dict[str, Any]], referenced: bool = True
 ) -> tuple[list[str], Array, sparse.csr_array]:
-    """Return EEG channels as labelled points, and the matrix back to the channels.
+    """Return channels as labelled points, and the matrix back to the channels.
 
     The channels' own electrodes come first, then each distinct reference.
     """
@@ -137,7 +138,7 @@ def eeg_points(
     points = [ch["loc"][:3] for ch in chs]
     references: dict[tuple[float, ...], list[int]] = {}
     for k, ch in enumerate(chs):
-        if has_reference(ch):
+        if referenced and has_reference(ch):
             references.setdefault(tuple(ch["loc"][3:6]), []).append(k)
     mixing = np.eye(len(chs), len(chs) + len(references))
     for point, users in references.items():

@@ -20,11 +20,11 @@ from ..heads.tissues import check_not_in_air
 from ..info_trans_src import InfoLike, TransLike, load_info, load_trans
 from ..log import quiet_mne
 from ..mne_private import prep_meg_channels, prepare_for_forward
-from . import coil_checks, sensor_checks
+from . import coil_checks, contact_checks, sensor_checks
 from .bipolar import place_cathodes
 from .channel_frames import in_usual_frames
 from .channel_picks import Picks, pick_channels, placed_picks
-from .channels import Channels, Contacts, Eeg, Meg, eeg_points
+from .channels import Channels, Contacts, Eeg, Meg, as_points
 from .movement import Movement, mean_sensors
 
 
@@ -94,7 +94,6 @@ def _usual_channels(
     info = in_usual_frames(info, np.r_[picks.rows, picks.references], mri_head_t)
     coil_checks.check_axes(info, np.r_[placed.coils, placed.references])
     place_cathodes(info, placed.electrodes)
-    sensor_checks.report_contact_references(info, placed.contacts)
     for k in np.setdiff1d(np.r_[picks.electrodes, picks.contacts], placed.rows):
         info["chs"][k]["loc"] = np.zeros(12)  # MNE refuses NaN
     return info
@@ -126,12 +125,14 @@ def make_sensor_array(
     on_inside: str = "raise",
     accuracy: str = "accurate",
     among: Array | None = None,
+    referenced: bool = False,
     movement: Movement | None = None,
     workers: Workers = SERIAL,
 ) -> SensorArray:
     """Prepare the channels, and a head-frame copy of `src`, if there is one.
 
-    Only the channels `among` get rows, though others may show where a cathode is.
+    Only the channels `among` get rows, though others may show where a cathode is. If
+    `referenced`, a contact's row is less that of the reference position that it holds.
     """
     if src is None:
         # Older releases of MNE prepare no sensors without a source.
@@ -193,7 +194,7 @@ def make_sensor_array(
             sensor_checks.check_head_shape(head, info)
         channels.append(coils)
     if n := len(placed.electrodes):
-        labels, points, mixing = eeg_points([info["chs"][k] for k in placed.electrodes])
+        labels, points, mixing = as_points([info["chs"][k] for k in placed.electrodes])
         points = apply_trans(head_to_mri, points)
         if head.n_intracranial == len(head.shells):
             sensor_checks.check_on_wall(head, points[:n])
@@ -201,10 +202,13 @@ def make_sensor_array(
         if not is_sphere:
             points = SmoothSurface.through(scalp).meet(points)
         channels.append(Eeg(labels[:n], points, mixing))
-    if placed.contacts.size:
-        points = np.array([info["chs"][k]["loc"][:3] for k in placed.contacts])
+    if chs := [info["chs"][k] for k in placed.contacts]:
+        if not referenced:
+            contact_checks.report_references(chs)
+        labels, points, mixing = as_points(chs, referenced)
         points = apply_trans(head_to_mri, points)
-        sensor_checks.check_contacts(scalp, names(placed.contacts), points)
-        check_not_in_air(head, names(placed.contacts), points)
-        channels.append(Contacts(names(placed.contacts), points))
+        contact_checks.check_inside(scalp, labels, points)
+        check_not_in_air(head, labels, points)
+        contact_checks.report_tissues(head, chs, points[: len(chs)])
+        channels.append(Contacts(labels[: len(chs)], points, mixing))
     return SensorArray(channels, head_to_mri, fields, names(picks.rows))

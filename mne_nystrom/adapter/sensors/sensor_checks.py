@@ -8,12 +8,10 @@ from mne.io.constants import FIFF
 
 from ...anatomy.anatomy import Anatomy
 from ...meshes.mesh import Mesh
-from ...meshes.smooth import SmoothSurface
-from ...support.arrays import Array, dot, norm, unit
+from ...support.arrays import Array, norm
 from ...support.errors import InputError
-from ...support.wording import list_names, option
+from ...support.wording import list_names, option, or_pass
 from ..log import logger, warn
-from .channels import has_reference, is_bipolar
 
 SEE_THE_HEAD = "mne_nystrom.viz.plot_head_model shows the head with its sensors."
 
@@ -61,7 +59,7 @@ def check_on_wall(head: Anatomy, points: Array) -> None:
         raise InputError(
             f"EEG cannot be computed on a {kind} unless the electrodes lie on its "
             f"wall, as on a phantom; these are a median of {1e3 * median:.1f} mm from "
-            f"it. Use a head with skull and scalp, or pass {option('eeg', False)}."
+            f"it. Use a head with skull and scalp{or_pass('eeg', False)}."
         )
 
 
@@ -102,38 +100,3 @@ def check_electrodes(
             f"{far.size} EEG electrode(s) lie far from the scalp, and are moved onto "
             f"it: {listed}. Check the coregistration and the montage. {SEE_THE_HEAD}"
         )
-
-
-def report_contact_references(info: mne.Info, picks: Array) -> None:
-    """Warn of contacts that claim another reference than the one their rows have."""
-    chs = [info["chs"][k] for k in picks]
-    names = [ch["ch_name"] for ch in chs if is_bipolar(ch) or has_reference(ch)]
-    if names:
-        warn(
-            f"{len(names)} intracranial channel(s) are bipolar or carry a reference "
-            f"position, which their rows leave out: {list_names(names)}. Each row is "
-            "the potential at one contact. Give every contact a channel, and "
-            "re-reference the rows as you do the data."
-        )
-
-
-def check_contacts(outermost: Mesh, names: Sequence[str], points: Array) -> None:
-    """Raise for contacts outside the head; one that is on its surface may stay."""
-    outside = np.flatnonzero(~outermost.contains(points))
-    if outside.size:
-        # The smooth surface bulges over the flat triangles, and holds contacts too.
-        on_surface = SmoothSurface.through(outermost).meet(points[outside])
-        foot = outermost.closest(points[outside])
-        bulge = dot(on_surface - foot.point, unit(points[outside] - foot.point))
-        distances = foot.distance - np.maximum(bulge, 0)
-        listed = [
-            f"{names[k]} ({1e3 * distance:.1f} mm)"
-            for k, distance in zip(outside.tolist(), distances, strict=True)
-            if distance > 1e-3 * outermost.radius
-        ]
-        if listed:
-            raise InputError(
-                f"{len(listed)} intracranial contact(s) lie outside the head, whose "
-                f"outermost surface is the {outermost.name}: {list_names(listed)}. "
-                f"Check their units and trans, or drop them. {SEE_THE_HEAD}"
-            )

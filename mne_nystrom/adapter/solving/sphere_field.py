@@ -39,7 +39,7 @@ class SphereField:
         moves = (norm(points) > radii[-1]) | isinstance(kind, Eeg)
         points[moves] = radii[-1] * unit(points[moves])
         gain = sphere_eeg_gain(points, sources, radii, self.sphere.conductivity)
-        return kind.mixing @ gain if isinstance(kind, Eeg) else gain
+        return kind.mixing @ gain
 
     def _block(self, sources: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -105,7 +105,7 @@ def test_the_error_map_lifts_them_too(monkeypatch):
     from mne_nystrom import error_map
     from mne_nystrom.solver import settings
 
-    # A reference no finer than the Forward differs only if it has the sources elsewhere.
+    # A reference no finer than the Forward differs only if the sources do.
     monkeypatch.setattr(error_map, "settings_for", lambda head: coarse)
     monkeypatch.setattr(error_map, "replace", lambda given, **finer: given)
     head = Head._of(layers([0.07, 0.074, 0.08, 0.086, 0.092], count=320))
@@ -137,7 +137,7 @@ def test_a_cortex_in_a_cavity_is_dropped_with_a_warning():
 def test_a_surface_that_loses_many_sources(lost, warns):
     head = layers([0.08, 0.086, 0.092], ["brain", *NAMES[3:]], SIGMA[2:], 1280)
     rr = RAYS * np.r_[[0.081] * lost, [0.078] * (40 - lost)][:, None]
-    src = make_src(0.05 * RAYS) + cortex(rr)
+    src = cortex(0.078 * RAYS) + cortex(rr)
     if warns:
         with pytest.warns(
             RuntimeWarning, match=r"3 of 40 in src\[1\] \(3 in the skull"
