@@ -106,13 +106,13 @@ def find_shells(
     image = _Image(rays, t1, affine, light / count)
     along = rays.blurred(along / image.brain[:, None], 1)
 
-    skin, air = _skin(rays, along, radii, edge)
+    skin, shown = _skin(rays, along, radii, edge)
     cavity = _cavity(rays, along, radii, edge, skin)
     envelope = _envelope(rays, np.maximum(edge, cavity))
     outer, bone_seen = _outer_skull(image, envelope, skin)
     inner, dura_seen = _inner_skull(image, envelope, outer)
     outer = _above(rays, outer, inner, _LEAST_SKULL)
-    skin, skin_seen = _scalp(rays, skin, air, outer)
+    skin, skin_seen = _scalp(rays, skin, shown, outer)
     upper = rays.up > 0
     names = "inner skull", "outer skull", "scalp"
     return Shells(
@@ -133,7 +133,7 @@ def _vault(rays: Rays) -> Array:
 
 
 def _skin(rays: Rays, along: Array, radii: Array, edge: Array) -> tuple[Array, Array]:
-    """Return where each ray leaves the head for good, and whether air follows."""
+    """Return where each ray leaves the head for good, and whether that is skin."""
     level = float(np.median(along[rays.up > 0, -8:])) + _DARK
     # Bone and sinuses are dark too, so darkness counts less than tissue. Yet it counts,
     # which leaves out ghosts, headphones and markers that lie apart from the head.
@@ -144,7 +144,9 @@ def _skin(rays: Rays, along: Array, radii: Array, edge: Array) -> tuple[Array, A
     around = np.take_along_axis(along, steps, axis=1)
     filled = (around - level + _DARK) / np.clip(around[:, :1], 2 * _DARK, 4 * _DARK)
     reach = np.clip(filled, 0, 1).sum(axis=1) - 1.5
-    return radii[last] + reach * MM, last < len(radii) - 1
+    # The neck may go on for ever. Air as bright as tissue, as MP2RAGE's, hides skin.
+    shown = ((last < len(radii) - 1) | (rays.up <= 0)) & (level < 3 * _DARK)
+    return radii[last] + reach * MM, shown
 
 
 def _cavity(rays: Rays, along: Array, radii: Array, edge: Array, skin: Array) -> Array:
@@ -232,12 +234,16 @@ def _inner_skull(image: _Image, envelope: Array, outer: Array) -> tuple[Array, A
     return _above(rays, rays.smoothed(inner, 8), envelope, _LEAST_CSF), seen
 
 
-def _scalp(rays: Rays, skin: Array, air: Array, outer: Array) -> tuple[Array, Array]:
+def _scalp(rays: Rays, skin: Array, shown: Array, outer: Array) -> tuple[Array, Array]:
     """Smooth the skin, and put it back where it was cut away."""
     slant, upper = rays.slant(outer), rays.up > 0
     thickness = (skin - outer) / slant
-    there = (thickness > _LEAST_SCALP) & (air | ~upper)
-    typical = np.median(thickness[there & upper]) if (there & upper).any() else _SCALP
+    there = (thickness > _LEAST_SCALP) & shown
+    # No scalp is this thick: that is bright air, and the edge is the field of view's.
+    there &= np.median(thickness[rays.up > 0.3]) < 2.5 * _SCALP
+    typical = (
+        np.median(thickness[there & upper]) if there[upper].mean() > 0.1 else _SCALP
+    )
     # A cut thins the scalp before it reaches the bone.
     there &= rays.blurred(1.0 * (thickness > typical / 2), 3) > 0.9
     tolerance = np.maximum(2 * MM, 0.3 * (rays.blurred(thickness, 20) - typical))

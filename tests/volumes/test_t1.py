@@ -78,6 +78,13 @@ def test_what_is_cut_away_is_put_back_and_counted(phantom):
     assert max(np.percentile(each, 95) for each in errors) < 4
 
 
+def test_bright_air_leaves_a_typical_scalp(phantom):
+    speckle = np.random.default_rng(0).uniform(0, 150, phantom[1].shape)
+    found, errors = find(phantom, np.where(phantom[1] > 0, scan(phantom[1]), speckle))
+    assert found.guessed[2] == 1 and not found.hollow
+    assert errors[1].max() < 2.5 and errors[2].max() < 4
+
+
 def test_the_skull_does_not_sink_into_a_cavity(phantom):
     points, tissues = phantom
     brain = np.isin(tissues, (1, 2))

@@ -8,9 +8,12 @@ import nibabel as nib
 import numpy as np
 import pytest
 import subjects
+from lead_fields import error, gain
 from nibabel.freesurfer import read_geometry, write_geometry
 
 from mne_nystrom import Head, make_head_model, read_head
+from mne_nystrom.analytic import sphere_points
+from mne_nystrom.anatomy.consistency import check_consistent
 from mne_nystrom.meshes.crossings import find_crossings
 from mne_nystrom.meshes.remesh.resample import resample
 from mne_nystrom.meshes.topology import Sides, topology_faults
@@ -205,6 +208,7 @@ def test_skull_and_scalp_come_from_the_t1_if_there_are_none(folder, head):
     found, said = logged(folder)
     assert 'no surfaces, so bem="T1"' in said and "0% of the outer skull" in said
     assert re.search(r"CSF \d\.\d mm, skull [34]\.\d mm, scalp 3\.\d mm", said)
+    check_consistent(found._anatomy)
     for k, mesh in enumerate(found._anatomy.shells[1:], 1):
         off = head._anatomy.shells[k].closest(mesh.rr[mesh.rr[:, 2] > 0]).distance
         assert np.median(off) < 7e-4
@@ -229,6 +233,22 @@ def test_white_matter_and_its_conductivities(original):
     own = make_head_model(paths, (0.33, 0.02, 0.43), unit="mm")
     head = build(original, white=True, bem=own, conductivity={"white": 0.14})
     assert list(head.conductivity.values()) == [0.14, 0.33, 1.654, 0.02, 0.43]
+
+
+def test_an_inner_skull_alone_serves_meg(folder, head):
+    for name in BEM[1:]:
+        (folder / "bem" / name).unlink()
+    bare = build(folder)
+    assert bare.conductivity == dict(brain=0.3, csf=1.79)
+    check_consistent(bare._anatomy)
+    given = build(folder, bem=folder / "bem" / BEM[0])
+    assert given._anatomy.skin.area == bare._anatomy.skin.area
+    coils, rr = sphere_points(32, 0.05)[:20], sphere_points(20, 0.015) + [0, 0, 0.003]
+    rr = rr[head.tissue_at(rr) == "brain"]
+    ours, whole = (gain(each, coils, rr, "mag") for each in (bare, head))
+    assert np.median(error(ours, whole, average=False)) < 0.02
+    with pytest.raises(ValueError, match="skull and scalp"):
+        gain(bare, sphere_points(20, 0.04), rr)
 
 
 def test_unusual_files_give_the_same_head(folder, head):
