@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from pathlib import Path
 from typing import Any, NoReturn
 
 from .._version import __version__
@@ -55,6 +56,7 @@ def make_parser() -> argparse.ArgumentParser:
             _demo,
             "compute a lead field on fsaverage, and check the installation",
         ),
+        ("head", _head, "make a head from a FreeSurfer subject or a segmentation"),
         ("forward", _forward, "compute and write one forward solution"),
         ("cohort", _cohort, "compute and write one for each row of a table"),
         ("repair", _repair, "mend a FreeSurfer subject's BEM surfaces into new files"),
@@ -73,6 +75,60 @@ def _demo(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help=f"where to write (default: {DEMO_OUTPUT}, which each run replaces)",
     )
+
+
+def _head(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--subject", metavar="NAME", help="the FreeSurfer subject")
+    add("--subjects-dir", metavar="FOLDER", help="(default: SUBJECTS_DIR)")
+    add(
+        "--conductivity",
+        action=_Conductivities,
+        nargs="+",
+        metavar="S_PER_M",
+        help="one for each layer, inner to outer, or NAME=VALUE for some tissues",
+    )
+    add = parser.add_argument_group("as in Head.from_freesurfer").add_argument
+    add(
+        "--bem",
+        nargs="+",
+        metavar="FILE",
+        help="the word T1, to find skull and scalp in the image, or their files "
+        "(default: the subject's bem/*.surf, or T1 if it has none)",
+    )
+    add("--white", action="store_true", help="add the white matter")
+    add(
+        "--no-ventricles",
+        dest="ventricles",
+        action="store_false",
+        help="count the ventricles as brain",
+    )
+    add("--repair", action="store_true", help="mend the skull's and scalp's surfaces")
+    add = parser.add_argument_group("as in Head.from_segmentation").add_argument
+    add(
+        "--segmentation",
+        nargs="+",
+        metavar="FILE",
+        help="a label volume, SimNIBS's m2m_ folder, or probability maps",
+    )
+    add(
+        "--labels",
+        nargs="+",
+        metavar="NAME",
+        help="simnibs, spm, roast, or pairs such as brain=2 skull=7,8",
+    )
+    add = parser.add_argument_group("outputs, at least one").add_argument
+    add("--out", type=_path, metavar="FILE", help="the head, as a -head.npz file")
+    add(
+        "--surfaces",
+        nargs="?",
+        const=True,
+        type=_path,
+        metavar="FOLDER",
+        help="inner_skull.surf, outer_skull.surf and outer_skin.surf, for "
+        "mne.make_bem_model (default folder: the subject's bem)",
+    )
+    add("--plot", type=_path, metavar="FILE", help="a picture over the subject's T1")
 
 
 def _forward(parser: argparse.ArgumentParser) -> None:
@@ -198,6 +254,10 @@ def _shared(parser: argparse.ArgumentParser) -> None:
     )
     add("--quiet", action="store_true", help="print no progress")
     add("--traceback", action="store_true", help="show where an error arose")
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
 
 
 def _finite(text: str) -> float:

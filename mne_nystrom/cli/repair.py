@@ -1,26 +1,18 @@
 """``mne-nystrom repair``: a FreeSurfer subject's surfaces, mended into new files."""
 
 import os
-import warnings
 from argparse import Namespace
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
-from uuid import uuid4
 
-import mne
-import numpy as np
 from mne.io.constants import FIFF
-from nibabel.freesurfer import read_geometry
 
 from ..adapter.heads.bem_surfaces import check_layers
 from ..adapter.heads.surface_input import gather
-from ..adapter.log import private_level, quiet_mne
+from ..adapter.log import private_level
 from ..adapter.runtime import make_workers
-from ..meshes.mesh import Mesh
-from ..support.writing import drafted, writing
 from .messages import say
+from .surf_files import surface_geometry, write_surfaces
 
 # The files that mne.make_bem_model reads, inner to outer.
 _IDS = {
@@ -28,8 +20,6 @@ _IDS = {
     "outer_skull.surf": FIFF.FIFFV_BEM_SURF_ID_SKULL,
     "outer_skin.surf": FIFF.FIFFV_BEM_SURF_ID_HEAD,
 }
-# FreeSurfer's tags for "in the surface frame", then "a volume's geometry follows".
-_SURFACE_FRAME = np.array([2, 0, 20])
 
 
 def run(args: Namespace) -> int:
@@ -48,7 +38,11 @@ def run(args: Namespace) -> int:
             f"From the inside out, the surfaces are {', '.join(found)}, which "
             "contradicts their names. Check that the files are not mixed up."
         )
-    _write([layer.mesh for layer in layers], originals, out)
+    write_surfaces(
+        [layer.mesh for layer in layers],
+        [out / path.name for path in originals],
+        [surface_geometry(path) for path in originals],
+    )
     if not args.quiet:
         for layer, path in zip(layers, originals, strict=True):
             state = "repaired" if layer.surface.changes else "same shape"
@@ -87,31 +81,3 @@ def _check_outputs(originals: list[Path], out: Path, overwrite: bool) -> None:
 
 def _same_file(first: Path, second: Path) -> bool:
     return first.exists() and second.exists() and first.samefile(second)
-
-
-def _write(meshes: list[Mesh], originals: list[Path], out: Path) -> None:
-    """Write all files, and only then give them their names."""
-    with writing(out / originals[0].name):
-        out.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as drafts:
-        for mesh, path in zip(meshes, originals, strict=True):
-            draft = out / f".{path.name}.{uuid4().hex[:8]}.partial"
-            drafts.enter_context(drafted(out / path.name, draft))
-            with quiet_mne():
-                mne.write_surface(
-                    draft,
-                    mesh.rr * 1e3,
-                    mesh.tris,
-                    volume_info=_volume_info(path),
-                    file_format="freesurfer",
-                )
-
-
-def _volume_info(path: Path) -> dict[str, Any] | None:
-    """Return the geometry of the MRI, by which FreeView places a surface over it."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # many surfaces have none
-            info = read_geometry(path, read_metadata=True)[2]
-    except (OSError, ValueError):
-        return None
-    return info | dict(head=_SURFACE_FRAME) if info else None

@@ -14,8 +14,8 @@ from ...support.writing import drafted
 _ENDINGS = "-head.npz", "_head.npz"
 
 
-def write_head_file(anatomy: Anatomy, path: Path, overwrite: bool) -> None:
-    """Write beside `path`, then rename, so that it is never a partial file."""
+def check_head_path(path: Path, overwrite: bool) -> None:
+    """Raise unless a head may be written to `path`."""
     if not path.name.endswith(_ENDINGS):
         raise ValueError(f"The name of a head's file must end in -head.npz: {path}")
     if path.is_dir():
@@ -26,6 +26,11 @@ def write_head_file(anatomy: Anatomy, path: Path, overwrite: bool) -> None:
         )
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist.")
+
+
+def write_head_file(anatomy: Anatomy, path: Path, overwrite: bool) -> None:
+    """Write beside `path`, then rename, so that it is never a partial file."""
+    check_head_path(path, overwrite)
     draft = path.with_name(f".{path.name[:40]}.{uuid4().hex[:8]}.partial")
     with drafted(path, draft), draft.open("wb") as file:
         np.savez_compressed(file, **storage.to_arrays(anatomy))  # type: ignore[arg-type]
