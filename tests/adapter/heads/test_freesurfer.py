@@ -247,7 +247,7 @@ def test_an_inner_skull_alone_serves_meg(folder, head):
     rr = rr[head.tissue_at(rr) == "brain"]
     ours, whole = (gain(each, coils, rr, "mag") for each in (bare, head))
     assert np.median(error(ours, whole, average=False)) < 0.02
-    with pytest.raises(ValueError, match="skull and scalp"):
+    with pytest.raises(ValueError, match="EEG"):
         gain(bare, sphere_points(20, 0.04), rr)
 
 
@@ -300,7 +300,7 @@ def test_a_scaled_template(data, tmp_path):
     shutil.copytree(data / "subjects" / "fsaverage", tmp_path / "fsaverage")
     scale = [0.9, 0.85, 0.95]
     mne.scale_mri("fsaverage", "small", scale, False, tmp_path, True, labels=False)
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="error"):
         head, said = logged(tmp_path / "small")
     assert "shrunk as an average's" in said
     white = read_geometry(tmp_path / "small" / "surf" / "lh.white")[0]

@@ -1,6 +1,6 @@
 """Whether a subject's surfaces belong to its segmentation, and are plausible."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +21,8 @@ _SHIFTS = 3e-3 * np.r_[np.eye(3), -np.eye(3)]
 _CLIPPED, _MISPLACED = 0.005, 0.03
 # The least share of a white surface that lies in the brain.
 _WITHIN = 0.93
+# A person's pial surfaces hold nearly all of the labelled cortex.
+_AVERAGED = 0.75
 # In metres, between the centres of brain and inner skull.
 _OFF_CENTRE = 4e-3
 # From the skull to the brain beneath it, in the median.
@@ -116,8 +118,8 @@ def check_skull(aseg: Aseg, origin: str, skull: Mesh) -> None:
         )
 
 
-def check_thickness(aseg: Aseg, brain: Mesh, shells: Sequence[Mesh]) -> None:
-    """Warn of shells from the watershed algorithm, and of too much CSF."""
+def check_thickness(shells: Sequence[Mesh], brain: Mesh | None) -> None:
+    """Warn of the watershed algorithm's shells, and of too much CSF over `brain`."""
     findings = []
     if len(shells) == 3:
         # It lays the outer skull 3 mm under the skin, all over the face and neck.
@@ -130,18 +132,26 @@ def check_thickness(aseg: Aseg, brain: Mesh, shells: Sequence[Mesh]) -> None:
                 f"The scalp is {scalp * 1e3:.1f} mm thick everywhere, as the watershed "
                 "algorithm makes it, so the skull holds the scalp's fat and the face."
             )
-    csf = np.median(depths(shells[0], brain))
-    if csf > _THICK_CSF and len(aseg.sides) == 2:
+    if brain and (csf := np.median(depths(shells[0], brain))) > _THICK_CSF:
         findings.append(
             f"The CSF over the brain is {csf * 1e3:.1f} mm thick in the median, which "
-            "is implausible unless the brain has atrophied or is an average. An inner "
-            "skull from the watershed algorithm often lies too far out."
+            "is implausible unless the brain has atrophied. An inner skull from the "
+            "watershed algorithm often lies too far out."
         )
     if findings:
         warn(
             f"{' '.join(findings)} That distorts the lead field. Pass "
             f"{option('bem', 'T1')} to find skull and scalp in the subject's T1."
         )
+
+
+def is_averaged(aseg: Aseg, pials: Collection[Mesh]) -> bool:
+    """Tell whether pial surfaces hold too little of the cortex to be one person's."""
+    labels = aseg.segmentation
+    voxels = np.argwhere(labels.cortex)
+    points = apply_trans(labels.affine, voxels[:: 1 + len(voxels) // 2000])
+    held = [len(pials) * np.mean(pial.winding(points) > 0.5) for pial in pials]
+    return max(held, default=1) < _AVERAGED
 
 
 def _centre(mesh: Mesh) -> Array:

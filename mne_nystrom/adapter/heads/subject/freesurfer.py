@@ -2,10 +2,8 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
-from mne.transforms import apply_trans
 
 from ....anatomy.anatomy import Anatomy
 from ....anatomy.brain import Brain, build_brain
@@ -23,12 +21,9 @@ from ..tissues import (
     with_conductivities,
 )
 from ..units import CONDUCTIVITY
-from .checks import check_pial, check_skull, check_thickness, check_white
+from .checks import check_pial, check_skull, check_thickness, check_white, is_averaged
 from .files import Aseg, find_subject, read_aseg, read_hemispheres
 from .shells import T1, SubjectShells, load_shells
-
-# One person's pial surfaces hold all of the labelled cerebrum, and averaged ones less.
-_AVERAGED = 0.9
 
 
 def load_subject(
@@ -64,7 +59,24 @@ def load_subject(
     if shells.origin != T1:
         check_skull(aseg, shells.origin, skull)
 
-    brain = _build(subject, aseg, pials, whites, skull, ventricles, white)
+    origin = f"{', '.join(path.name for path in pials)} and aseg.mgz"
+    if not pials:
+        origin = "aseg.mgz alone, since it has no pial surfaces"
+    if averaged := is_averaged(aseg, pials.values()):
+        origin = "aseg.mgz, since its pial surfaces are shrunk as an average's are"
+        pials = {}
+    logger.info(f"Building the brain of {subject} from {origin}")
+    sources = np.vstack([np.empty((0, 3)), *(mesh.rr for mesh in whites.values())])
+    brain = build_brain(
+        aseg.segmentation,
+        list(pials.values()),
+        skull,
+        sources,
+        bool(ventricles),
+        list(whites.values()) if white else None,
+    )
+    _check_whole(aseg, [path.name for path in pials], brain)
+    _report(brain, list(pials.values()))
     if white and brain.white is None:
         raise ValueError(
             f"{aseg.path} labels no white matter. Put the aseg.mgz of recon-all there."
@@ -72,7 +84,8 @@ def load_subject(
     anatomy = nested(*filter(None, [brain.white, brain.mesh]))
     report_thickness(anatomy)
     if shells.origin != T1:
-        check_thickness(aseg, brain.outer, shells.meshes)
+        fills_skull = len(aseg.sides) == 2 and not averaged
+        check_thickness(shells.meshes, brain.outer if fills_skull else None)
     if len(shells.meshes) == 1:
         logger.info("    With no skull and scalp, this head serves MEG but not EEG")
     return with_conductivities(anatomy, conductivity)
@@ -91,45 +104,6 @@ def _default_conductivity(shells: SubjectShells, white: bool) -> dict[str, float
     ):
         sigma.update(zip(layer_names(count), own, strict=True))
     return sigma
-
-
-def _build(
-    subject: str,
-    aseg: Aseg,
-    pials: Mapping[Path, Mesh],
-    whites: Mapping[Path, Mesh],
-    skull: Mesh,
-    ventricles: bool,
-    white: bool,
-) -> Brain:
-    """Mesh the brain from the surfaces that can serve, and from the labels."""
-    origin = f"{', '.join(path.name for path in pials)} and aseg.mgz"
-    if not pials:
-        origin = "aseg.mgz alone, since it has no pial surfaces"
-    elif all(_share_held(aseg, pial) < _AVERAGED for pial in pials.values()):
-        origin = "aseg.mgz, since its pial surfaces are shrunk as an average's are"
-        pials = {}
-    logger.info(f"Building the brain of {subject} from {origin}")
-    sources = np.vstack([np.empty((0, 3)), *(mesh.rr for mesh in whites.values())])
-    brain = build_brain(
-        aseg.segmentation,
-        list(pials.values()),
-        skull,
-        sources,
-        bool(ventricles),
-        list(whites.values()) if white else None,
-    )
-    _check_whole(aseg, [path.name for path in pials], brain)
-    _report(brain, list(pials.values()))
-    return brain
-
-
-def _share_held(aseg: Aseg, pial: Mesh) -> float:
-    """Return the share of a hemisphere's labelled cortex within its pial surface."""
-    labels = aseg.segmentation
-    voxels = np.argwhere(labels.cortex)
-    points = apply_trans(labels.affine, voxels[:: 1 + len(voxels) // 2000])
-    return len(aseg.sides) * float(np.mean(pial.winding(points) > 0.5))
 
 
 def _check_early(anatomy: Anatomy, conductivity: Conductivities | None) -> None:
