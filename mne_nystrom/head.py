@@ -394,7 +394,7 @@ class Head:
                 "another, or give all pieces of one tissue in one surface."
             )
         sigma = check_tissue_conductivity(name, conductivity)
-        warn_of_wrong_unit([sigma])
+        warn_of_wrong_unit([sigma], metal=True)
         return Tissue(str(name), sigma, role_of(name))
 
     def _cleaned(self) -> Anatomy:

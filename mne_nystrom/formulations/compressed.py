@@ -96,7 +96,8 @@ class Compressed(DL):
         self.reflected, seen = self._reflection(workers)
         # A constant must solve the homogeneous system exactly.
         defect = (self.own.transpose_times(roots[:, None]) - seen)[:, 0] / roots
-        self._check_gauss(np.abs(defect) / max(conductor.sigma))
+        ordinary = np.delete(conductor.sigma, sorted(conductor.boundaries.metals))
+        self._check_gauss(np.abs(defect) / ordinary.max())
         self.own.near.add_diagonal(-defect)
         # The transpose of W_SF, for the interfaces that G takes its input on.
         self.coupling = self._compressed(self.incident, True, workers)
@@ -121,11 +122,13 @@ class Compressed(DL):
         head = self.smooth.conductor
         sizes = [basis.size for basis in head.bases]
         jumps = np.repeat(head.jumps, sizes).astype(np.float32)
+        cuts = np.cumsum(sizes)[:-1]
         whole = self._compressed(head.bases, False, workers)
+        head.boundaries.exact_on_metal(np.split(whole.right, cuts, axis=1))
         sums, solved = np.zeros((len(self.roots), 1)), []
         whole.add_times(jumps[:, None], sums)
         for rows in runs(len(whole.right), 1000):
-            parts = np.split(whole.right[rows] * jumps, np.cumsum(sizes)[:-1], axis=1)
+            parts = np.split(whole.right[rows] * jumps, cuts, axis=1)
             terms = self.smooth.on_surfaces(parts).terms
             solved.append(np.hstack([*terms.values()]))
         self.incident = [field.basis for field in terms if isinstance(field, Tested)]

@@ -16,11 +16,15 @@ import numpy as np
 from scipy import sparse
 
 from ..anatomy.anatomy import OUTSIDE
-from ..meshes.rims import exact_winding
+from ..meshes.mesh import join
+from ..meshes.rims import exact_winding, label_walls
 from ..patches.curved import Enclosure
 from ..support.arrays import Array
 from .basis import Basis
 from .flat import FlatBasis
+
+# Rims that come this close, over the size of the patches, are one.
+_SEAM = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +37,15 @@ class Boundaries:
         The interfaces.
     sides : tuple of (int, int)
         The tissue behind each and in front of it. Air counts as `OUTSIDE`.
+    metals : frozenset of int
+        Tissues that multiply any error in their identity by a huge conductivity.
     absent : Boundaries | None
         Flat interfaces that bound the tissues too, but are solved for elsewhere.
     """
 
     bases: tuple[Basis, ...]
     sides: tuple[tuple[int, int], ...]
+    metals: frozenset[int] = frozenset()
     absent: "Boundaries | None" = None
 
     @classmethod
@@ -60,7 +67,7 @@ class Boundaries:
     def only(self, chosen: Sequence[int]) -> "Boundaries":
         """Return some of the interfaces."""
         bases = tuple(self.bases[i] for i in chosen)
-        return Boundaries(bases, tuple(self.sides[i] for i in chosen))
+        return Boundaries(bases, tuple(self.sides[i] for i in chosen), self.metals)
 
     @cached_property
     def signs(self) -> Array:
@@ -122,6 +129,42 @@ class Boundaries:
         normal = self.signs @ spread + 1e-12 * np.eye(len(self.signs))
         missing = (-shares - self.signs @ sums).T[..., None]
         return (spread @ np.linalg.inv(normal) @ missing)[..., 0].T
+
+    @cached_property
+    def _metal_walls(self) -> list[dict[int, Array]]:
+        """For each closed wall of metal, its outward sign at the unknowns on it."""
+        found = []
+        for metal in sorted(self.metals):
+            bases = {
+                i: self.bases[i] for i in np.flatnonzero(self.signs[metal]).tolist()
+            }
+            facets = [basis.patches.facets for basis in bases.values()]
+            sizes = np.concatenate([basis.patches.sizes for basis in bases.values()])
+            labels = label_walls(join(facets), _SEAM * np.median(sizes))
+            parts = np.split(labels, np.cumsum([len(f.tris) for f in facets])[:-1])
+            for label in np.unique(labels):
+                found.append(wall := {i: np.zeros(b.size) for i, b in bases.items()})
+                for (i, basis), part in zip(bases.items(), parts, strict=True):
+                    own = basis.patches.owners(np.flatnonzero(part == label))
+                    wall[i][basis.numbers[own]] = self.signs[metal, i]
+        return found
+
+    def exact_on_metal(self, rows: Sequence[Array], j: int | None = None) -> None:
+        """Make `rows`, one array for each interface, exact for a metal's constant.
+
+        Of that they read nothing, or if they are those of D tested on interface `j`,
+        a multiple of 1/2. The error is put on the mean over the metal's wall.
+        """
+        for wall in self._metal_walls:
+            used = {i: np.flatnonzero(signs) for i, signs in wall.items()}
+            excess = np.sum([rows[i][:, k] @ wall[i][k] for i, k in used.items()], 0)
+            if j is not None:
+                halves = np.round(2 * self.bases[j].divide_by_mass(excess[None])[0])
+                excess -= self.bases[j].mass @ halves / 2
+            areas = {i: self.bases[i].areas * signs for i, signs in wall.items()}
+            excess /= sum(areas[i] @ signs for i, signs in wall.items())
+            for i, k in used.items():
+                rows[i][:, k] -= np.outer(excess, areas[i][k])
 
     def gauss_correction(
         self, points: Array, sums: Array, shares: Array

@@ -115,6 +115,7 @@ def _assemble(boundaries: Boundaries, kind: int, workers: Workers) -> Blocks:
     if kind == DOUBLE:
         for j, own in enumerate(sums):
             _correct(blocks, boundaries, j, own.reshape(len(bases), -1))
+            boundaries.exact_on_metal([blocks[j, i] for i in range(len(bases))], j)
     return blocks
 
 

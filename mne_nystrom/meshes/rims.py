@@ -30,17 +30,21 @@ def rim_vertices(tris: Array) -> Array:
     return np.unique(rim_edges(tris))
 
 
-def count_solids(walls: Sequence[Mesh], reach: float) -> int:
-    """Count the separate bodies within outward `walls`, whose rims lie in `reach`."""
-    if not walls:
-        return 0
-    mesh = join(walls)
+def label_walls(mesh: Mesh, reach: float) -> Array:
+    """Label the triangles by piece; pieces whose rims lie in `reach` are one."""
     a, b = rim_edges(mesh.tris)
     # Two meshes have other vertices on the rim that they share, so go along it.
     edge, points = _along(mesh.rr[a], mesh.rr[b], reach)
     near = a[edge[KDTree(points).query_pairs(reach, output_type="ndarray")]]
     links = np.vstack([mesh.tris[:, :2], mesh.tris[:, 1:], near])
-    wall = label_groups(len(mesh.rr), *links.T)[mesh.tris[:, 0]]
+    return label_groups(len(mesh.rr), *links.T)[mesh.tris[:, 0]]
+
+
+def count_solids(walls: Sequence[Mesh], reach: float) -> int:
+    """Count the separate bodies within outward `walls`, whose rims lie in `reach`."""
+    if not walls:
+        return 0
+    wall = label_walls(mesh := join(walls), reach)
     arms = mesh.rr[mesh.tris[:, 0]]
     arms = arms - arms[np.unique(wall, return_index=True)[1]][wall]
     # A wall of negative volume lines a cavity.

@@ -51,12 +51,16 @@ def coil_transfer(system: SourceSystem, coils: Coils, workers: Workers) -> Trans
     coils = _off_the_skin(head, coils)
     (points, directions, owners), sums = coils, coils.sums
     rows = []
-    for jump, basis in zip(head.jumps, head.bases, strict=True):
-        along = -jump * directions
+    for basis in head.bases:
         if isinstance(basis, FlatBasis):
-            rows.append(basis.curl_sums(points, along, owners, workers))
+            rows.append(basis.curl_sums(points, directions, owners, workers))
         else:
-            rows += operators.at_points([basis], CURL, points, workers, along, sums)
+            rows += operators.at_points(
+                [basis], CURL, points, workers, directions, sums
+            )
+    head.boundaries.exact_on_metal(rows)
+    for jump, part in zip(head.jumps, rows, strict=True):
+        part *= -jump
     transfer = system.formulation.on_surfaces(rows) + direct
 
     def view(factor: float, bases: list[Basis], chosen: Array) -> list[Array]:

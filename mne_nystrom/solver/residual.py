@@ -78,6 +78,7 @@ def with_residual(
             order = _EXPOSED_ORDER if j in exposed else basis.order + 2
             _add_residuals(residuals, head.bases, j, order, images, coupled, workers)
     if any(rows.any() for rows in residuals):
+        head.boundaries.exact_on_metal(residuals)
         total, of_v_inc = zip(*(np.split(rows, 2) for rows in residuals), strict=True)
         transfer += formulation.through_layers(total, of_v_inc)
     return transfer

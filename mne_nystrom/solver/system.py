@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..anatomy.anatomy import OUTSIDE, Anatomy
+from ..anatomy.metal import check_metals, find_metals, solved_conductivity
 from ..formulations import ADL, DL, FORMULATIONS
 from ..formulations.base import Formulation
 from ..formulations.compressed import Compressed
@@ -97,6 +98,7 @@ def factor_head(
     workers: Workers,
 ) -> SolvedHead:
     """Assemble and factor the system; `patches` go by the anatomy's interfaces."""
+    check_metals(anatomy, [k for k, one in patches.items() if one.is_flat])
     faces = [anatomy.interfaces[i] for i in patches]
     bases = tuple(
         FlatBasis(p) if p.is_flat else Basis(p, settings.order, settings.nodal)
@@ -112,8 +114,8 @@ def factor_head(
     skin = [i for i, face in enumerate(faces) if outside & {*face.sides}]
     skin.sort(key=lambda i: -faces[i].mesh.area)
     conductor = Conductor(
-        Boundaries(bases, sides),
-        anatomy.conductivity,
+        Boundaries(bases, sides, find_metals(anatomy)),
+        solved_conductivity(anatomy),
         tuple(skin),
         anatomy.within_shell(settings.skull),
     )

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from ..log import warn
 
 #: SimNIBS's, in S/m. Its ``skull`` is the average of compact and spongy bone.
@@ -21,6 +23,8 @@ _COMPACT = 0.008
 # In S/m. CSF, the best conductor in a head, has 1.8, and sea water 5. In mS/m, even
 # the lowest value in use for the brain is above 100.
 _HIGHEST = 10.0
+# What solid tissues and blood have in mS/m, and what CSF and the eyes have.
+_IN_MILLI = [(_HIGHEST, 900.0), (1300.0, 2100.0)]
 
 
 def published_conductivity(names: Sequence[str]) -> list[float]:
@@ -29,13 +33,15 @@ def published_conductivity(names: Sequence[str]) -> list[float]:
     return [table[name] for name in names]
 
 
-def warn_of_wrong_unit(conductivity: Iterable[float]) -> None:
+def warn_of_wrong_unit(conductivity: Iterable[float], metal: bool = False) -> None:
     """Warn if values that should be in S/m are plainly in mS/m.
 
     Give all values of a head together: a skull's 6 mS/m alone could be saline.
+    Where there may be `metal`, only those count that a tissue could have.
     """
     values = [float(value) for value in conductivity]
-    if max(values, default=0.0) <= _HIGHEST:
+    ranges = _IN_MILLI if metal else [(_HIGHEST, np.inf)]
+    if not any(low < value < high for value in values for low, high in ranges):
         return
     listed = ", ".join(f"{value:g}" for value in values)
     warn(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...anatomy.anatomy import CONTACT, OUTSIDE, Anatomy
+from ...anatomy.metal import find_metals
 from ...anatomy.roles import Role
 from ...support.arrays import Array
 from ...support.wording import list_names, option
@@ -17,6 +18,8 @@ from .conductivity import warn_of_wrong_unit
 #: In S/m: one for each tissue, inner to outer, or some of them by name.
 Conductivities: TypeAlias = ArrayLike | Mapping[str, float]
 TissueNames: TypeAlias = str | Sequence[str]
+# Over the brain's conductivity; compact bone has 0.02.
+_INSULATING = 1e-3
 
 
 def find_tissues(anatomy: Anatomy, names: TissueNames, role: str) -> list[int]:
@@ -59,6 +62,11 @@ def find_source_tissues(anatomy: Anatomy, names: TissueNames | None) -> list[int
                 f"The tissue {anatomy.names[tissue]!r} is air, in which no source can "
                 f"lie. Give it a conductivity, or name other {role}."
             )
+        if tissue in find_metals(anatomy):
+            raise ValueError(
+                f"The tissue {anatomy.names[tissue]!r} conducts as a metal, in which "
+                f"no source can lie. Name other {role}."
+            )
         if not anatomy.walls({tissue}):
             raise ValueError(
                 f"Nothing is left of the tissue {anatomy.names[tissue]!r}, since "
@@ -96,7 +104,7 @@ def with_conductivities(
     for name, value in conductivity.items():
         (tissue,) = find_tissues(anatomy, [name], "conductivity")
         changed[tissue] = check_tissue_conductivity(name, value)
-    warn_of_wrong_unit(map(float, conductivity.values()))
+    warn_of_wrong_unit(map(float, conductivity.values()), metal=True)
     result = anatomy.with_conductivity(changed)
     if any(
         (a > 0) != (b > 0) for a, b in zip(changed, anatomy.conductivity, strict=True)
@@ -107,7 +115,11 @@ def with_conductivities(
 
 def check_not_in_air(anatomy: Anatomy, contacts: Sequence[str], points: Array) -> None:
     """Raise for contacts in a tissue of air; one that is on its wall may stay."""
+    # In a body that all but insulates, rounding swamps the potential.
+    least = _INSULATING * anatomy.conductivity[0]
+    added = anatomy.conductivity[len(anatomy.shells) :]
     air = {k for k in range(len(anatomy.tissues)) if not anatomy.conducts(k)}
+    air |= {k for k, s in enumerate(added, len(anatomy.shells)) if s < least}
     for tissue in air and air & set(tissues := anatomy.tissue_at(points)):
         depth = anatomy.boundary({tissue}).closest(points).distance
         deep = (tissues == tissue) & (depth > CONTACT * anatomy.skin.radius)

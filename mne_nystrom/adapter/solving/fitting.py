@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...anatomy.anatomy import Anatomy, Interface
+from ...anatomy.metal import check_metals
 from ...patches.head_fit import HeadFit, fit_head
 from ...patches.surface_fit import SurfaceFit
 from ...solver.cost import check_memory, expected_seconds, memory_need
@@ -25,6 +26,7 @@ def fit_and_factor(
     anatomy: Anatomy, settings: SolverSettings, workers: Workers
 ) -> SolvedHead:
     """Fit patches to the interfaces, then assemble and factor their system."""
+    check_metals(anatomy, anatomy.folded)
     if count := settings.goals.count:
         check_memory(settings, [min(count, len(mesh.tris)) for mesh in anatomy.shells])
     logger.info(f"Fitting curved patches of degree {settings.goals.degree}")
