@@ -8,10 +8,8 @@ from contextvars import ContextVar
 Spelling = Callable[[str, object], str]
 
 
-# Where an option belongs, for the calls that reach its advice but do not take it.
-_OWNERS = dict.fromkeys(
-    ("unit", "repair", "conductivity", "subject", "frame"), "make_head_model"
-) | dict.fromkeys(("coupling", "formulation"), "make_nystrom_solution")
+# Other calls read surfaces too, and so reach the advice to pass one of these.
+_OF_MAKE_HEAD_MODEL = "unit", "repair", "conductivity", "subject", "frame"
 
 _ARGUMENTS: ContextVar[Collection[str] | None] = ContextVar("arguments", default=None)
 
@@ -27,8 +25,8 @@ _SPELLING: ContextVar[Spelling] = ContextVar("spelling", default=_in_python)
 
 def option(keyword: str, value: object = ...) -> str:
     """Return ``eeg=False`` for a caller in Python, or what `spelled` makes of it."""
-    if keyword in _OWNERS and not has_option(keyword):
-        return f"{_in_python(keyword, value)} (to mne_nystrom.{_OWNERS[keyword]})"
+    if keyword in _OF_MAKE_HEAD_MODEL and not has_option(keyword):
+        return f"{_in_python(keyword, value)} (to mne_nystrom.make_head_model)"
     return _SPELLING.get()(keyword, value)
 
 
