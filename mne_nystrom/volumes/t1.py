@@ -13,6 +13,7 @@ from scipy import ndimage
 
 from ..meshes.mesh import Mesh
 from ..support.arrays import Array
+from ..support.workers import SERIAL_BLAS
 from .rays import Rays
 
 MM = 1e-3
@@ -74,6 +75,7 @@ class _Image:
         return self.at(radii[:, None] + self.rays.slant(radii)[:, None] * heights)
 
 
+@SERIAL_BLAS
 def find_shells(
     t1: Array, affine: Array, brain: Array, brain_affine: Array, sphere: Mesh
 ) -> Shells:

@@ -5,6 +5,7 @@ import subjects
 from nibabel.freesurfer import read_geometry
 
 from mne_nystrom import Head, read_head
+from mne_nystrom.adapter.heads.subject.files import BEM_FILES
 from mne_nystrom.cli import main
 
 
@@ -34,10 +35,11 @@ def test_a_head_its_surfaces_and_its_picture(folder, capsys):
     assert (folder.parent / "a.png").read_bytes().startswith(b"\x89PNG")
     geometry = read_geometry(link, read_metadata=True)[2]
     np.testing.assert_allclose(geometry["cras"], subjects.C_RAS, atol=1e-4)
-    for theirs, ours in zip(
-        mne.make_bem_model("folded", ico=2), head._anatomy.shells[::-1], strict=False
-    ):
-        assert ours.closest(theirs["rr"]).distance.max() < 1e-7
+    for name, mesh in zip(BEM_FILES, head._anatomy.shells[1:], strict=True):
+        rr = read_geometry(folder / "bem" / name)[0]
+        np.testing.assert_allclose(rr, 1e3 * mesh.rr, atol=1e-4)
+    (coarse,) = mne.make_bem_model("folded", ico=2, conductivity=[0.3])
+    assert head._anatomy.inner_skull.closest(coarse["rr"]).distance.max() < 1e-7
 
 
 def test_the_flags_reach_from_segmentation(folder, monkeypatch):

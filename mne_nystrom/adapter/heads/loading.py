@@ -75,9 +75,9 @@ def read_anatomy(fname: str | os.PathLike[str], unit: str | float = "auto") -> A
     if path.suffix.lower() == ".npz":
         if unit not in ("auto", "m", 1):
             raise ValueError(f"{path} is in metres, so leave out unit={unit!r}.")
-        return read_head_file(path)
+        return report_thickness(read_head_file(path))
     if path.suffix.lower() == ".geom":
-        return _read_openmeeg(path, unit)
+        return report_thickness(_read_openmeeg(path, unit))
     given = load_layers(path, unit)
     shells = assemble_shells(given, default_conductivity(given))
     return report_thickness(Anatomy.nested(shells.meshes, shells.conductivity))

@@ -12,7 +12,7 @@ from lead_fields import error, gain
 from nibabel.freesurfer import read_geometry, write_geometry
 
 from mne_nystrom import Head, make_head_model, read_head
-from mne_nystrom.analytic import sphere_points
+from mne_nystrom.analytic import make_sphere_surfaces, sphere_points
 from mne_nystrom.anatomy.consistency import check_consistent
 from mne_nystrom.meshes.crossings import find_crossings
 from mne_nystrom.meshes.remesh.resample import resample
@@ -247,7 +247,7 @@ def test_an_inner_skull_alone_serves_meg(folder, head):
     rr = rr[head.tissue_at(rr) == "brain"]
     ours, whole = (gain(each, coils, rr, "mag") for each in (bare, head))
     assert np.median(error(ours, whole, average=False)) < 0.02
-    with pytest.raises(ValueError, match="EEG"):
+    with pytest.raises(ValueError, match="skull and scalp"):
         gain(bare, sphere_points(20, 0.04), rr)
 
 
@@ -316,3 +316,10 @@ def test_a_real_subject_has_the_boundary_of_its_reference(data):
     assert np.quantile(brain.closest(reference[::20] / 1e3).distance, 0.9) < 2e-4
     white = read_geometry(data / "subjects" / "sample_ecog" / "surf" / "lh.white")[0]
     assert brain.contains(white[::20] / 1e3).mean() > 0.999
+
+
+def test_any_head_logs_its_thicknesses():
+    spheres = make_sphere_surfaces((0.08, 0.082, 0.088, 0.097), (0.3, 1.8, 0.01, 0.3))
+    with mne.utils.catch_logging(verbose="info") as log:
+        Head(spheres)
+        assert "CSF 2.0 mm, skull 6.0 mm, scalp 9.0 mm" in log.getvalue()

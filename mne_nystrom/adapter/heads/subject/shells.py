@@ -68,7 +68,8 @@ def load_shells(
         size = width(given[0].mesh) / np.cbrt(6 * aseg.volume)
         unit = min(METRES, key=lambda name: abs(np.log(size * METRES[name])))
         given = in_metres(given, "auto" if any(s.unit for s in given) else unit)
-    given = separate_walls(Frames(folder).place(given))
+    if bem is not None:
+        given = separate_walls(Frames(folder).place(given))
     _check_count(len(given))
     layers = check_layers(given, repair=repair)
     own = [given[layer.index].sigma for layer in layers]
