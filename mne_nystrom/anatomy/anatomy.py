@@ -309,11 +309,15 @@ class Anatomy:
         ]
 
     def without_artefacts(self) -> "Anatomy":
-        """Return the head without folds and voxel steps in its closed interfaces."""
+        """Return the head without inversions and voxel steps in its closed interfaces.
+
+        A folded one is slow to search, and loses its inversions when it is resampled.
+        """
         meshes = [one.mesh for one in self.interfaces]
-        new = dict(
-            zip(meshes, without_artefacts(meshes, self.neighbours()), strict=True)
-        )
+        cleaned = without_artefacts(meshes, self.neighbours(), self.folded_sheets)
+        if cleaned == meshes:
+            return self
+        new = dict(zip(meshes, cleaned, strict=True))
         interfaces = tuple(
             replace(one, mesh=new[one.mesh], sheet=new.get(one.sheet, one.sheet))
             for one in self.interfaces

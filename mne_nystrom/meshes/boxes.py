@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Array, norm
+from ..support.arrays import Array, norm, span
 from ..support.jit import inner, kernel
 from ..support.jit.lanes import entry
 from ..support.jit.triples import dot3, greater, lesser, minus, moved, put, triple
 
 # Room around each triangle, over the mesh's size: more than any search's tolerance.
 _SLACK = 1e-5
+# So many of a run's points show which of its sides is longest.
+_SAMPLE = 64
 
 
 class Foot(NamedTuple):
@@ -29,20 +31,28 @@ class Foot(NamedTuple):
 
 def _halving_order(points: Array) -> Array:
     """Sort points so that each aligned run of 2^k is halved across its longest side."""
-    order, n = np.arange(len(points)), len(points)
-    coordinates = np.ascontiguousarray(points.T, np.float32)
-    for level in range((n - 1).bit_length(), 1, -1):
-        size, starts = 1 << level, np.arange(0, n, 1 << level)
-        now = coordinates.take(order, axis=1)
-        low, high = (f.reduceat(now, starts, axis=1) for f in (np.minimum, np.maximum))
-        axes = (high - low).argmax(axis=0).repeat(size)[:n]
-        keys = np.full(len(starts) * size, np.inf, np.float32)
-        keys[:n] = now[axes, np.arange(n)]
-        moves = (
-            keys.reshape(-1, size).argpartition(size // 2) + starts[:, None]
-        ).ravel()
-        order = order[moves[moves < n]]
-    return order
+    n = len(points)
+    size = 1 << (n - 1).bit_length()
+    order = np.arange(n, dtype=np.uint64)
+    now = np.ascontiguousarray(points.T, np.float32)
+    now -= now.min(axis=1, keepdims=True)  # positive floats sort as their bits do
+    while size > 4:
+        step, starts = max(size // _SAMPLE, 1), np.arange(0, n, size)
+        some = now[:, ::step]
+        low, high = (
+            f.reduceat(some, starts // step, 1) for f in (np.minimum, np.maximum)
+        )
+        places = ((high - low).argmax(axis=0) * n).repeat(size)[:n] + np.arange(n)
+        # A key carries its place, since partition is far quicker than argpartition.
+        keys = now.take(places).view(np.uint32).astype(np.uint64) << np.uint64(32)
+        keys |= np.arange(n, dtype=np.uint64)
+        whole = n - n % size
+        keys[:whole].reshape(-1, size).partition(size // 2)
+        keys[whole:].sort()
+        moves = keys.astype(np.uint32).astype(np.int64)
+        order, now = order.take(moves), now.take(moves, axis=1)
+        size //= 2
+    return order.astype(np.int64)
 
 
 class BoxTree(NamedTuple):
@@ -59,20 +69,22 @@ class BoxTree(NamedTuple):
     @classmethod
     def over(cls, rr: Array, tris: Array) -> "BoxTree":
         """Box the triangles `tris`."""
-        corners = np.asarray(rr, float).take(tris, axis=0)
-        a, b, c = corners.transpose(1, 0, 2)
+        a, b, c = (rr.take(corner, axis=0) for corner in tris.T)
         low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
         order = _halving_order(low + high)
         n = 1 << (len(order) - 1).bit_length()
+        boxes, slack = np.empty((2 * n, 6)), _SLACK * span(rr)
+        leaves = boxes[n : n + len(order)]
+        np.subtract(low.take(order, axis=0), slack, out=leaves[:, :3])
+        np.subtract(-slack, high.take(order, axis=0), out=leaves[:, 3:])
         # Unused leaves get an empty box; fast maths does not allow infinities.
-        boxes = np.full((2 * n, 6), 1e150)
-        slack = _SLACK * np.ptp(rr, axis=0).max()
-        boxes[n : n + len(order)] = np.c_[low, -high][order] - slack
+        boxes[0] = boxes[n + len(order) :] = 1e150
         while n > 1:
             level = boxes[n : 2 * n]
-            boxes[n // 2 : n] = np.minimum(level[::2], level[1::2])
+            np.minimum(level[::2], level[1::2], out=boxes[n // 2 : n])
             n //= 2
-        return cls(order, corners.take(order, axis=0), boxes)
+        corners = np.asarray(rr, float).take(tris.take(order, axis=0), axis=0)
+        return cls(order, corners, boxes)
 
     def closest(self, points: Array) -> Foot:
         """Find the closest point of the triangles for each of `points`, (n, 3)."""

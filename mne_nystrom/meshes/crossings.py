@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Array
+from ..support.arrays import Array, span
 from ..support.jit import inner, kernel
 from ..support.jit.triples import (
     cross3,
@@ -45,9 +45,13 @@ def find_crossings(first: Mesh, second: Mesh | None = None) -> Crossings:
     vertices that they share by index do not count. The search ends at 200,000 pairs.
     """
     alone = second is None
+    # A tree that exists is put to use, and the time goes with the triangles sent in.
+    if second is not None and _is_better_tree(first, second):
+        pairs, points = find_crossings(second, first)
+        return Crossings(pairs[:, ::-1], points)
     second = first if second is None else second
     # Within a mesh, only double rounding may count: slivers have close neighbours.
-    slack = np.ptp(second.rr, axis=0).max() * (1e-12 if alone else RESOLUTION)
+    slack = span(second.rr) * (1e-12 if alone else RESOLUTION)
     order, corners, boxes = second.tree
     tris = np.asarray(second.tris, np.int64).take(order, axis=0)
     if alone:
@@ -63,6 +67,10 @@ def find_crossings(first: Mesh, second: Mesh | None = None) -> Crossings:
     own, other = pairs[:count].T
     found = np.c_[order[own] if alone else own, order[other]]
     return Crossings(found, points[:count].copy())
+
+
+def _is_better_tree(one: Mesh, other: Mesh) -> bool:
+    return "tree" in vars(one) and len(one.tris) > 2 * len(other.tris)
 
 
 @kernel
@@ -81,7 +89,8 @@ def _search(
     count = 0
     for i in range(len(own_tris)):
         a, b, c = corners_of(own_corners, i)
-        low, high, k = lesser(lesser(a, b), c), greater(greater(a, b), c), 1
+        low, high = lesser(lesser(a, b), c), greater(greater(a, b), c)
+        k = first_leaf + i if alone else 1  # from its own leaf on, each pair comes once
         own = (a, b, c), triple(own_tris, (i,))
         while k:
             if overlaps(boxes, k, low, high):

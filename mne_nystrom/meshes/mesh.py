@@ -8,8 +8,9 @@ from typing import Any
 import igl
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
-from ..support.arrays import Array, cross, dot, norm, unit
+from ..support.arrays import Array, cross, dot, norm, span, unit
 from .boxes import BoxTree, Foot
 
 # Lengths below this part of a surface's width are rounding in single precision.
@@ -74,12 +75,20 @@ class Mesh:
         """Find the closest point of the mesh for each of `points`, shape (n, 3)."""
         return self.tree.closest(points)
 
+    def near(self, points: Array, reach: float) -> Array:
+        """Mark the triangles within `reach` of one of `points`, and a few more."""
+        a, b, c = self.rr.take(self.tris.T, axis=0)
+        reaches = reach + np.maximum(norm(b - a), norm(c - a))
+        bound = reaches.max()
+        distances = KDTree(points).query(self.rr, distance_upper_bound=bound)[0]
+        return distances[self.tris[:, 0]] < reaches
+
     def sum_at_vertices(self, values: Array) -> Array:
         """Add up `values`, shape (n_triangles, 3 or 1, k), at the corners' vertices."""
-        corners = np.broadcast_to(values, (len(self.tris), 3, values.shape[-1]))
-        starts, shape = np.arange(self.tris.size + 1), (len(self.rr), self.tris.size)
-        entries = np.ones(self.tris.size), self.tris.ravel(), starts
-        return sparse.csc_array(entries, shape) @ corners.reshape(self.tris.size, -1)
+        size, each = self.tris.size, 3 // values.shape[1]
+        entries = np.ones(size), self.tris.ravel(), np.arange(0, size + 1, each)
+        matrix = sparse.csc_array(entries, (len(self.rr), size // each))
+        return matrix @ values.reshape(size // each, -1)
 
     def flipped(self) -> "Mesh":
         """Return the mesh facing the other way."""
@@ -99,7 +108,7 @@ class Mesh:
         """Return how often the mesh winds around each of `points`, shape (n, 3)."""
         if not len(points):
             return np.zeros(0)
-        centre, size = self.rr.mean(axis=0), np.ptp(self.rr, axis=0).max()
+        centre, size = self.rr.mean(axis=0), span(self.rr)
         rr, points = (self.rr - centre) / size, (points - centre) / size
         winding = igl.fast_winding_number(rr, self.tris, np.ascontiguousarray(points))
         # The fast sum has single precision, which does not decide on the surface.

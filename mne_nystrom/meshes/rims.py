@@ -22,7 +22,8 @@ _DAMPING = 0.01
 def rim_edges(tris: Array) -> tuple[Array, Array]:
     """Return the starts and the ends of the edges that have one triangle."""
     sides = Sides(tris)
-    return sides.start[sides.sharing == 1], sides.end[sides.sharing == 1]
+    single = np.zeros(0, int) if sides.closed else sides.sharing == 1
+    return sides.start[single], sides.end[single]
 
 
 def rim_vertices(tris: Array) -> Array:

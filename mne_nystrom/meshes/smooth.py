@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from ..support.arrays import Array, dot, norm, unit
+from ..support.arrays import Array, dot, norm, span, unit
 from .boxes import Foot
 from .mesh import Mesh
 
@@ -33,18 +34,21 @@ class SmoothSurface:
     @classmethod
     def through(cls, mesh: Mesh) -> "SmoothSurface":
         """Estimate the normals with Max's weights, which are exact on a sphere."""
-        corners = mesh.rr[mesh.tris]
-        edges = np.roll(corners, -1, axis=1) - corners
-        squared = np.maximum(dot(edges, edges), (1e-12 * mesh.radius) ** 2)
-        weights = 1 / (squared * np.roll(squared, 1, axis=1))
-        normals = unit(
-            mesh.sum_at_vertices(weights[..., None] * mesh.area_vectors[:, None])
+        sides, areas = _sides(mesh), mesh.area_vectors
+        squared = np.maximum(dot(sides, sides), (1e-12 * span(mesh.rr)) ** 2)
+        weights = 1 / (squared * np.roll(squared, 1, axis=0))
+        entries = (
+            weights.T.ravel(),
+            mesh.tris.ravel(),
+            np.arange(0, weights.size + 1, 3),
         )
+        normals = unit(sparse.csc_array(entries, (len(mesh.rr), len(areas))) @ areas)
         # A sliver on a smooth surface may face anywhere, and marks no crease.
-        plump = norm(mesh.area_vectors) > 0.02 * squared.max(axis=1)
-        askew = dot(normals[mesh.tris], unit(mesh.area_vectors)[:, None]) < _CREASE
-        creased = mesh.sum_at_vertices((askew & plump[:, None])[..., None])[:, 0] > 0
-        return cls(mesh, normals, np.where(creased, 0.0, 1.0))
+        plump = (sizes := norm(areas)) > 0.02 * squared.max(axis=0)
+        askew = dot(normals.take(mesh.tris.T, axis=0), areas) < _CREASE * sizes
+        bulge = np.ones(len(mesh.rr))
+        bulge[mesh.tris.T[askew & plump]] = 0
+        return cls(mesh, normals, bulge)
 
     def flattened(self, points: Array) -> "SmoothSurface":
         """Return the surface with its bulge halved around `points`."""
@@ -53,32 +57,28 @@ class SmoothSurface:
         return SmoothSurface(self.mesh, self.normals, bulge)
 
     @cached_property
-    def _corner_normals(self) -> Array:
-        return self.normals.take(self.mesh.tris, axis=0)
-
-    @cached_property
     def _slopes(self) -> Array:
         """Each side's two terms n_i . (r_i - r_j): three sums, then the differences."""
-        tris = self.mesh.tris
-        corners = self.mesh.rr.take(tris, axis=0)
-        sides = corners - np.roll(corners, -1, axis=1)
-        normals = self._corner_normals * self.bulge[tris][..., None]
-        start, end = dot(normals, sides), -dot(np.roll(normals, -1, axis=1), sides)
-        return np.hstack([start + end, start - end])
+        sides = _sides(self.mesh)
+        normals = (self.normals * self.bulge[:, None]).take(self.mesh.tris.T, axis=0)
+        start = -dot(normals, sides)
+        end = np.array([dot(normals[k - 2], sides[k]) for k in range(3)])
+        return np.vstack([start + end, start - end])
 
     def _lift(self, foot: Foot) -> tuple[Array, Array]:
         """Return the surface's height over `foot`, and the direction of that height."""
         a, b, c = shares = foot.shares.T
-        slopes = self._slopes.take(foot.triangle, axis=0).T
+        slopes = self._slopes.take(foot.triangle, axis=1)
         ab, bc, ca = a - b, b - c, c - a
         height = (
             a * b * (slopes[0] + ab * slopes[3])
             + b * c * (slopes[1] + bc * slopes[4])
             + c * a * (slopes[2] + ca * slopes[5])
         )
-        normals = self._corner_normals.take(foot.triangle, axis=0)
+        normals = self.normals.take(self.mesh.tris.take(foot.triangle, axis=0), axis=0)
         mean = np.einsum("cn,nck->nk", shares, normals)
-        return height / (1 + norm(mean)), unit(mean)
+        length = np.maximum(norm(mean), np.finfo(float).tiny)
+        return height / (1 + length), mean / length[:, None]
 
     def tangent_planes(self, points: Array) -> tuple[Array, Array]:
         """Return `project` of `points`, shape (n, 3), and the normals there."""
@@ -103,3 +103,12 @@ class SmoothSurface:
         steep = np.abs(slope) > 0.5
         rays = np.where(steep, rays / np.where(steep, slope, 1), up)
         return foot.point + height[:, None] * rays
+
+
+def _sides(mesh: Mesh) -> Array:
+    """Return the step from each corner to the next, shape (3, n_triangles, 3)."""
+    sides = mesh.rr.take(mesh.tris.T, axis=0)
+    first = sides[0].copy()
+    for k, ahead in enumerate([sides[1], sides[2], first]):
+        np.subtract(ahead, sides[k], out=sides[k])
+    return sides

@@ -1,23 +1,22 @@
 """Fit patches to all interfaces of a head, and mend them until they can be trusted."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..anatomy.anatomy import CONTACT, Anatomy
 from ..meshes.crossings import find_crossings
 from ..meshes.mesh import Mesh
-from ..meshes.remesh.resample import resample
 from ..meshes.rims import Rim
 from ..meshes.smooth import SmoothSurface
 from ..support.arrays import Array, norm
-from ..support.chunks import compact_blocks
 from ..support.workers import Workers
 from . import fit, layout, reference
 from .curved import Patches
 from .domain import Domain
+from .flat_fit import flat_edges, flat_patches, resampling_tasks
 from .sizing import PatchGoals, rim_scale, size_scale
 from .surface_fit import SurfaceFit
 
@@ -59,20 +58,25 @@ def fit_head(
         anatomy = anatomy.without_artefacts()
     doubtful = set() if curved_only else _smooth_brain_walls(anatomy)
     # Roughness is judged at the usual size, whatever number of patches is asked for.
-    usual = replace(goals, count=None)
-    fits = _first_fits(anatomy, usual, workers) if doubtful or not goals.count else []
+    fits = _first_fits(anatomy, replace(goals, count=None), workers) if doubtful else []
     rough = {f.index for f in fits if f.index in doubtful and _is_rough(f)}
     if goals.count:
+        fits = []
         if rough or not anatomy.is_nested:
             goals = goals.graded(bool(rough or anatomy.folded))
-        fits = _first_fits(anatomy, goals, workers)
-    flat = _flat_patches(anatomy, anatomy.folded, goals.flat_edge, workers)
+    edges = flat_edges(anatomy, anatomy.folded, goals.flat_edge)
+    edges |= flat_edges(anatomy, rough, _ROUGH_EDGE * goals.flat_edge)
     if rough:
-        flat |= _flat_patches(anatomy, rough, _ROUGH_EDGE * goals.flat_edge, workers)
-        fits = [one for one in fits if one.index not in rough]
         goals = replace(goals, growth=min(goals.growth, goals.beside_flat))
-    if not goals.count:
-        fits = list(workers.map(lambda one: one.improved(goals), fits, ""))
+
+    def curved() -> list[SurfaceFit]:
+        first = fits or _first_fits(anatomy, goals, workers)
+        first = [one for one in first if one.index not in rough]
+        return list(workers.map(lambda one: one.improved(goals), first, ""))
+
+    tasks: list[Callable[[], Any]] = [*resampling_tasks(anatomy, edges), curved]
+    *meshes, fits = workers.map(lambda task: task(), tasks, "Meshing" * bool(edges))
+    flat = flat_patches(anatomy, edges, meshes)
     limit = _MEND_GROWTH * max(sum(len(f.patches) for f in fits), 500)
     for rounds_left in range(_MEND_ROUNDS, -1, -1):
         by_index = {one.index: one for one in fits}
@@ -106,28 +110,6 @@ def _smooth_brain_walls(anatomy: Anatomy) -> set[int]:
 
 def _is_rough(one: SurfaceFit) -> bool:
     return one.domain.closed and one.mean(one.roughness) > _MAX_ROUGHNESS
-
-
-def _flat_patches(
-    anatomy: Anatomy, indices: Collection[int], edge: float, workers: Workers
-) -> dict[int, Patches]:
-    """Cover interfaces in turn with flat triangles, of an `edge` in brain radii."""
-    meshes = {k: one.mesh for k, one in enumerate(anatomy.interfaces)}
-    chosen = [
-        k
-        for k in sorted(indices)
-        if any(map(anatomy.conducts, anatomy.interfaces[k].sides))
-    ]
-    edge, patches = edge * anatomy.inner.radius, {}
-    for k in workers.track(chosen, len(chosen), "Meshing" * bool(chosen)):
-        beside = [meshes[i + j - k] for i, j in anatomy.neighbours() if k in (i, j)]
-        meshes[k] = mesh = resample(meshes[k], edge, beside)
-        # The compressed operators need neighbours to follow each other.
-        order = np.concatenate(compact_blocks(mesh.rr, len(mesh.rr)))
-        patches[k] = Patches.flat(
-            Mesh(mesh.rr[order], np.argsort(order)[mesh.tris], mesh.name)
-        )
-    return patches
 
 
 def _domains(anatomy: Anatomy) -> dict[int, Domain]:

@@ -85,6 +85,8 @@ class SurfaceFit:
 
     def improved(self, goals: PatchGoals) -> "SurfaceFit":
         """Add patches where they fit worst, as far as `goals` allow."""
+        if goals.count:
+            return self
         result, count = self, len(self.patches)
         for _ in range(_FIT_ROUNDS):
             excess = result.misfit / (goals.tolerance * result.scales.tolerance)

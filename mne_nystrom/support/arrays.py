@@ -29,3 +29,9 @@ def norm(a: Array) -> Array:
 def unit(a: Array) -> Array:
     """Return the directions along the last axis; a zero vector stays zero."""
     return a / np.maximum(norm(a), np.finfo(float).tiny)[..., None]
+
+
+def span(points: Array) -> float:
+    """Return the longest side of the box around `points`, shape (n, 3)."""
+    # NumPy reduces along the first axis ten times slower.
+    return float(max(np.ptp(column) for column in points.T))

@@ -57,8 +57,10 @@ class Draft(NamedTuple):
         """Return the present state without them, and the others' former numbers."""
         tris = self.mesh.tris
         # Numbering by first use puts neighbours in space close in memory.
-        used = tris.ravel()[np.sort(np.unique(tris, return_index=True)[1])]
-        numbers = np.empty(len(self.rr), np.int64)
+        corners, places = tris.ravel(), np.arange(tris.size)
+        numbers = np.full(len(self.rr), tris.size)
+        np.minimum.at(numbers, corners, places)
+        used = corners[numbers[corners] == places]
         numbers[used] = np.arange(len(used))
         return Mesh(self.rr[used], numbers[tris]), used
 

@@ -1,10 +1,11 @@
 """The test that keeps an edit of a mesh from making a crossing."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Array
+from ...support.arrays import Array, span
 from ...support.jit import inner
 from ...support.jit.triples import greater, lesser, minus, put, triple
 from ..boxes import BoxTree
@@ -28,11 +29,11 @@ class Guard(NamedTuple):
     slack: tuple[float, float]
 
     @classmethod
-    def of(cls, mesh: Mesh, obstacles: Array, watched: Array) -> "Guard":
-        """Box `mesh` and the triangles `obstacles`, shape (n, 3, 3)."""
-        rr = np.vstack([mesh.rr[mesh.tris], obstacles]).reshape(-1, 3)
+    def of(cls, mesh: Mesh, obstacles: Sequence[Mesh], watched: Array) -> "Guard":
+        """Box `mesh` and its `obstacles`."""
+        rr = np.vstack([m.rr[m.tris] for m in (mesh, *obstacles)]).reshape(-1, 3)
         order, corners, boxes = BoxTree.over(rr, np.arange(len(rr)).reshape(-1, 3))
-        size = float(np.ptp(rr, axis=0).max())
+        size = span(rr)
         slack = size * 1e-12, size * RESOLUTION
         return cls(watched, order, np.argsort(order), corners, boxes, slack)
 

@@ -8,7 +8,7 @@ from ...support.arrays import Array, norm
 from ..crossings import find_crossings
 from ..mesh import Mesh
 from .edits import FREE, KEPT, SPARE
-from .untangle import loose_triangles, within
+from .untangle import within
 
 # Over the edge: how far the rim may stray, and how near it obstacles never count.
 _STRAY, _MARGIN = 0.02, 0.1
@@ -46,25 +46,37 @@ def _is_straight(points: Array, edge: float) -> bool:
 
 def clear_of_rim(
     mesh: Mesh, rim: Array, obstacles: Sequence[Mesh], edge: float
-) -> Array:
-    """Return the obstacles' triangles, shape (n, 3, 3), but for a band along the `rim`.
+) -> Sequence[Mesh]:
+    """Return the obstacles but for a band along the `rim`.
 
     Surfaces that were cut by each other meet there, and often overlap a little.
     """
-    corners = np.vstack([np.empty((0, 3, 3)), *(m.rr[m.tris] for m in obstacles)])
-    if not (len(rim) and len(corners)):
-        return corners
+    if not (len(rim) and obstacles):
+        return obstacles
+    corners, whole = [], []
+    for other in obstacles:
+        near = other.near(mesh.rr[rim[:, 0]], 3 * edge)
+        corners.append(other.rr[other.tris[near]])
+        whole += [Mesh(other.rr, other.tris[~near]) if near.any() else other]
+    whole = [other for other in whole if len(other.tris)]
+    if not len(band := np.vstack(corners)):
+        return whole
     line = Mesh(mesh.rr, rim[:, [0, 1, 0]])  # triangles without width
     beside = within(edge, mesh.rr[rim[:, 0]], mesh.rr)[mesh.tris].any(axis=1)
-    met = find_crossings(Mesh(mesh.rr, mesh.tris[beside]), loose_triangles(corners))
+    met = find_crossings(Mesh(mesh.rr, mesh.tris[beside]), _loose(band))
     overlap = line.closest(met.points).distance.max(initial=0)
     margin, kept = min(_MARGIN * edge + 1.5 * overlap, edge), []
-    while len(corners):
-        centres = corners.mean(axis=1)
+    while len(band):
+        centres = band.mean(axis=1)
         gaps = line.closest(centres).distance
-        sizes = norm(corners - centres[:, None]).max(axis=1)
+        sizes = norm(band - centres[:, None]).max(axis=1)
         clear = gaps - sizes > margin
-        kept.append(corners[clear])
-        partly = corners[~clear & (gaps + sizes > 2 * margin)]
-        corners = (_QUARTERS @ partly[:, None]).reshape(-1, 3, 3)
-    return np.vstack(kept)
+        kept.append(band[clear])
+        partly = band[~clear & (gaps + sizes > 2 * margin)]
+        band = (_QUARTERS @ partly[:, None]).reshape(-1, 3, 3)
+    return whole + [_loose(np.vstack(kept))] * any(map(len, kept))
+
+
+def _loose(corners: Array) -> Mesh:
+    """Return triangles, shape (n, 3, 3), as a mesh in which none shares a vertex."""
+    return Mesh(corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3))

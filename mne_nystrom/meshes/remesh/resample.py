@@ -1,15 +1,17 @@
 """Even, flat triangles that stand for a folded surface and never cross."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from ...support.arrays import Array, dot, norm, unit
+from ...support.jit import kernel
+from ...support.jit.triples import cross3, dot3, minus, moved, put, triple
 from ..mesh import Mesh
 from ..rims import rim_edges
 from ..smooth import SmoothSurface
+from ..topology import Sides
 from .edits import FREE, Draft, collapse_edges, flip_edges, move_vertices
 from .guard import Guard
 from .open_edges import clear_of_rim, vertex_roles
@@ -24,6 +26,10 @@ _LOSS = 0.08
 _FAIR = 0.3
 # Three points in a triangle, which integrate quadratics.
 _SHARES = (1 + 3 * np.eye(3)) / 6
+
+
+class Tangled(ValueError):
+    """Says where a surface crosses itself or another."""
 
 
 def resample(mesh: Mesh, edge: float, obstacles: Sequence[Mesh] = ()) -> Mesh:
@@ -51,86 +57,111 @@ def resample(mesh: Mesh, edge: float, obstacles: Sequence[Mesh] = ()) -> Mesh:
     if not 0 < edge < np.inf:
         raise ValueError(f"The edge must be a positive length, not {edge}.")
     count = round(mesh.area / (np.sqrt(3) / 4 * edge**2))
-    surface, fine = SmoothSurface.through(mesh), _split(mesh, edge, count)
-    rim, risks = np.stack(rim_edges(fine.tris), axis=1), np.empty((0, 3))
-    roles = vertex_roles(fine.rr, rim, edge)
+    closed = Sides(mesh.tris).closed
+    fine = _split(mesh, closed, 1.5 * edge, 1.3 * count)
+    rim = np.empty((0, 2), int) if closed else np.stack(rim_edges(fine.tris), axis=1)
+    roles, risks = vertex_roles(fine.rr, rim, edge), np.empty((0, 3))
     walls = clear_of_rim(fine, rim, obstacles, edge)
+    surface = SmoothSurface.through(mesh)
     # Testing an edit for crossings takes ten times as long as making it, and few would
     # fail. So only the places that crossed are watched, and in the end all.
     for reach in 0, 4 * edge, 8 * edge, np.inf:
-        watch = _Watch(walls, risks, reach)
         draft = Draft.of(fine, roles)
-        _coarsen(draft, watch.over(draft), count, edge)
+        _coarsen(draft, _guard(draft, walls, risks, reach), count, edge)
         coarse, used = draft.compact()
         draft = Draft.of(coarse, roles[used])
-        _settle(draft, watch.over(draft), surface, edge)
+        _settle(draft, _guard(draft, walls, risks, reach), surface, edge)
         result = Mesh(draft.rr[:-1], draft.tris, mesh.name)
-        tangled = find_tangled(result, walls)
-        if len(tangled):
-            result = untangle(result, draft.fixed, walls, tangled, edge)
-            tangled = find_tangled(result, walls)
+        result, tangled = untangle(result, draft.fixed == FREE, walls, edge)
         if not len(tangled):
             return result
         risks = np.vstack([risks, result.rr[tangled]])
         if not reach and len(given := find_tangled(fine, walls)):
             risks = fine.rr[given]
             break
-    raise ValueError(
+    raise Tangled(
         f"The {mesh.name} crosses itself or another surface near "
         f"{np.round(1e3 * risks[-1], 1).tolist()} mm, so it cannot be resampled. "
         "Smooth or remesh it there."
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _Watch:
-    """The obstacles' triangles, and the points within whose reach edits are tested."""
-
-    obstacles: Array
-    risks: Array
-    reach: float
-
-    def over(self, draft: Draft) -> Guard | None:
-        """Return the guard for a draft that has not been edited yet."""
-        if not self.reach:
-            return None
-        watched = within(self.reach, self.risks, draft.rr)
-        return Guard.of(draft.mesh, self.obstacles, watched)
+def _guard(
+    draft: Draft, walls: Sequence[Mesh], risks: Array, reach: float
+) -> Guard | None:
+    """Return the guard of a new draft, for the edits within `reach` of `risks`."""
+    return (
+        Guard.of(draft.mesh, walls, within(reach, risks, draft.rr)) if reach else None
+    )
 
 
-def _split(mesh: Mesh, edge: float, count: int) -> Mesh:
-    """Halve long edges within their planes, until there are triangles to spare."""
-    longest, closed = 1.5 * edge, not len(rim_edges(mesh.tris)[0])
+def _split(mesh: Mesh, closed: bool, longest: float, count: float) -> Mesh:
+    """Halve the edges above `longest` in their planes, and on to `count` triangles."""
     while True:
         a, b = edge_ends(mesh.tris, closed)
-        long = norm(mesh.rr.take(a, axis=0) - mesh.rr.take(b, axis=0)) > longest
-        if long.any():
-            mesh = split(mesh, a[long], b[long])
-        elif len(mesh.tris) < 1.3 * count:
+        lengths = norm(mesh.rr.take(a, axis=0) - mesh.rr.take(b, axis=0))
+        while len(mesh.tris) < count and lengths.max() <= longest:
             longest *= 0.85
-        else:
+        if not (long := lengths > longest).any():
             return mesh
+        mesh = split(mesh, a[long], b[long])
+
+
+@kernel
+def _list_edges(
+    rr: Array,
+    tris: Array,
+    fixed: Array,
+    normals: Array,
+    edges: Array,
+    lengths: Array,
+    costs: Array,
+) -> int:
+    """List and count the edges; only one between vertices of the rim may come twice.
+
+    `normals` is scratch space: a row of zeros for each vertex.
+    """
+    for t in range(len(tris)):
+        a, b, c = corners = triple(tris, (t,))
+        origin = triple(rr, (a,))
+        area = cross3(minus(triple(rr, (b,)), origin), minus(triple(rr, (c,)), origin))
+        for v in corners:
+            put(normals, (v,), moved(triple(normals, (v,)), 1, area))
+    n = 0
+    for side in range(tris.size):
+        a, b = tris[side // 3, side % 3], tris[side // 3, (side + 1) % 3]
+        if a < b or (fixed[a] and fixed[b]):
+            p, q = triple(normals, (a,)), triple(normals, (b,))
+            cosine = dot3(p, q) / np.sqrt(dot3(p, p) * dot3(q, q) + 1e-300)
+            arm = minus(triple(rr, (a,)), triple(rr, (b,)))
+            edges[n, 0], edges[n, 1], lengths[n] = a, b, np.sqrt(dot3(arm, arm))
+            costs[n] = lengths[n] * (1 + _ADAPTION * np.sqrt(abs(2 - 2 * cosine)))
+            n += 1
+    return n
 
 
 def _coarsen(draft: Draft, guard: Guard | None, count: int, edge: float) -> None:
     """Collapse the shortest edges until `count` triangles are left, or none can go."""
     loss, share = _LOSS * edge**2, 0.3
     while (excess := len((mesh := draft.mesh).tris) - count) > 1:
-        a, b = edge_ends(mesh.tris, not draft.fixed.any())
-        edges = np.stack([a, b], axis=1)
-        rr, normals = mesh.rr, mesh.vertex_normals
-        lengths = norm(rr.take(a, axis=0) - rr.take(b, axis=0))
-        turns = norm(normals.take(a, axis=0) - normals.take(b, axis=0))
-        cost = lengths * (1 + _ADAPTION * turns)
-        chosen = np.flatnonzero((cost <= np.quantile(cost, share)) & (lengths < edge))
+        edges, costs = (
+            np.empty((mesh.tris.size, 2), np.int64),
+            np.empty((2, mesh.tris.size)),
+        )
+        sums = np.zeros(mesh.rr.shape)
+        n = _list_edges(mesh.rr, mesh.tris, draft.fixed, sums, edges, *costs)
+        edges, (lengths, cost) = edges[:n], costs[:, :n]
+        chosen = np.flatnonzero(
+            (cost <= np.quantile(cost[:: 1 + n // 20_000], share)) & (lengths < edge)
+        )
         # Within a few classes of cost, the order in space is kept, which is quicker.
         rank = (8 * cost[chosen] / cost[chosen].max(initial=1e-9 * edge)).astype(
             np.int8
         )
         chosen = chosen[np.argsort(rank, kind="stable")]
-        marks = np.zeros((2, len(rr)), np.int64)
+        marks = np.zeros((2, len(mesh.rr)), np.int64)
         done = collapse_edges(
-            draft, guard, edges[chosen], excess // 2, _FAIR, loss, marks
+            draft, guard, edges.take(chosen, axis=0), excess // 2, _FAIR, loss, marks
         )
         if excess < count:
             flip_edges(draft, guard, edges, loss)
@@ -172,7 +203,7 @@ def _to_centres(mesh: Mesh) -> Array:
 def _to_surface(mesh: Mesh, surface: SmoothSurface) -> Array:
     """Return the steps along the normals that fit the triangles to the surface."""
     facing, normals = unit(mesh.area_vectors), mesh.vertex_normals
-    points = (_SHARES @ mesh.rr[mesh.tris]).reshape(-1, 3)
+    points = (_SHARES @ mesh.rr.take(mesh.tris, axis=0)).reshape(-1, 3)
     foot = surface.mesh.closest(points)
     height, up = surface._lift(foot)
     ahead = facing.repeat(3, axis=0)
@@ -180,7 +211,7 @@ def _to_surface(mesh: Mesh, surface: SmoothSurface) -> Array:
     # The closest point may lie on the far wall of a cleft, which tells nothing.
     weights = norm(mesh.area_vectors).repeat(3) * np.where(dot(up, ahead) > 0, 1, 1e-3)
     gaps[dot(up, ahead) <= 0] = 0
-    rises = _SHARES * dot(normals[mesh.tris], facing[:, None])[:, None]
+    rises = _SHARES * dot(normals.take(mesh.tris, axis=0), facing[:, None])[:, None]
     columns, starts = mesh.tris.repeat(3, axis=0), np.arange(0, rises.size + 1, 3)
     shape = len(points), len(mesh.rr)
     effect = sparse.csr_array((rises.ravel(), columns.ravel(), starts), shape)

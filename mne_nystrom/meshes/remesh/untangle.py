@@ -1,27 +1,22 @@
 """Find the crossings that resampling must not leave, and part the slight ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...support.arrays import Array, norm
+from ...support.arrays import Array
 from ..crossings import find_crossings
 from ..mesh import Mesh
 
-
-def find_tangled(mesh: Mesh, obstacles: Array) -> Array:
-    """List the vertices of triangles that cross the mesh or `obstacles`, (n, 3, 3)."""
-    tangled = find_crossings(mesh).pairs.ravel()
-    if len(obstacles):
-        pairs = find_crossings(mesh, loose_triangles(obstacles)).pairs
-        tangled = np.r_[tangled, pairs[:, 0]]
-    return np.unique(mesh.tris[tangled])
+_STEPS = 12
 
 
-def loose_triangles(corners: Array) -> Mesh:
-    """Return triangles, shape (n, 3, 3), as a mesh in which none shares a vertex."""
-    return Mesh(corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3))
+def find_tangled(mesh: Mesh, obstacles: Sequence[Mesh], itself: bool = True) -> Array:
+    """List the vertices of the triangles that cross `obstacles`, or the mesh itself."""
+    tangled = [find_crossings(mesh).pairs.ravel() if itself else np.zeros(0, int)]
+    tangled += [find_crossings(mesh, other).pairs[:, 0] for other in obstacles]
+    return np.unique(mesh.tris[np.concatenate(tangled)])
 
 
 def within(reach: float, places: Array, points: Array) -> Array:
@@ -37,38 +32,49 @@ def to_middles(mesh: Mesh) -> Array:
 
 
 def untangle(
-    mesh: Mesh, fixed: Array, obstacles: Array, tangled: Array, edge: float
-) -> Mesh:
-    """Move the `tangled` vertices a little, wherever that parts their triangles.
+    mesh: Mesh, free: Array, obstacles: Sequence[Mesh], edge: float, itself: bool = True
+) -> tuple[Mesh, Array]:
+    """Move `free` vertices a little to part the triangles that `find_tangled` finds.
 
-    Walls are moved back, moved forward or smoothed, whichever works. Only their
-    surroundings are tested, so the result needs a test as a whole.
+    Walls are moved back, moved forward or smoothed, whichever works. Also returns
+    the vertices that are still tangled.
     """
-    nearby = within(4 * edge, mesh.rr[tangled], mesh.rr)[mesh.tris].any(axis=1)
+    if not len(tangled := find_tangled(mesh, obstacles, itself)):
+        return mesh, tangled
+    # What moves stays within a region whose triangles are all tested.
+    places, nearby = mesh.rr[tangled], mesh.near(mesh.rr[tangled], 4 * edge)
     used, tris = np.unique(mesh.tris[nearby].ravel(), return_inverse=True)
-    part, free = Mesh(mesh.rr[used], tris.reshape(-1, 3)), fixed[used] == 0
-    if len(obstacles):
-        centres = obstacles.mean(axis=1)
-        sizes = norm(obstacles - centres[:, None]).max(axis=1)
-        obstacles = obstacles[KDTree(part.rr).query(centres)[0] < sizes + 2 * edge]
+    part = Mesh(mesh.rr[used], tris.reshape(-1, 3))
+    free = free[used] & within(1.5 * edge, places, part.rr)
     remedies: list[Callable[[Mesh], Array]] = [
         lambda now: -0.015 * edge * now.vertex_normals,
         lambda now: 0.015 * edge * now.vertex_normals,
         lambda now: 0.3 * to_middles(now),
+        lambda now: 0.5 * to_middles(now) + 0.03 * edge * now.vertex_normals,
+        lambda now: 0.5 * to_middles(now) - 0.03 * edge * now.vertex_normals,
     ]
+    left = np.searchsorted(used, tangled)
     for remedy in remedies:
-        trial, left = part, find_tangled(part, obstacles)
-        for _ in range(10):
-            if not len(left):
-                break
+        trial = part
+        for _ in range(_STEPS):
             rr = trial.rr.copy()
             rr[left] += free[left, None] * remedy(trial)[left]
             trial = Mesh(rr, part.tris)
-            left = find_tangled(trial, obstacles)
+            if not len(left := _tangled_at(trial, left, obstacles, edge)):
+                break
         failed = within(2 * edge, trial.rr[left], trial.rr)
         part = Mesh(np.where(failed[:, None], part.rr, trial.rr), part.tris)
         if not len(left):
             break
+        left = find_tangled(part, obstacles)
     rr = mesh.rr.copy()
     rr[used] = part.rr
-    return Mesh(rr, mesh.tris, mesh.name)
+    return Mesh(rr, mesh.tris, mesh.name), used[left]
+
+
+def _tangled_at(
+    mesh: Mesh, moved: Array, obstacles: Sequence[Mesh], edge: float
+) -> Array:
+    """Apply `find_tangled` around the only vertices whose triangles may cross."""
+    near = mesh.near(mesh.rr[moved], 2.5 * edge)
+    return find_tangled(Mesh(mesh.rr, mesh.tris[near]), obstacles)

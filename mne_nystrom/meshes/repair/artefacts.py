@@ -4,7 +4,7 @@ Left in, they would be followed ever more closely as the patches get finer, so t
 lead field would drift with the resolution.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -28,13 +28,15 @@ def _averager(mesh: Mesh) -> sparse.csr_array:
     return sparse.csr_array((1 / np.bincount(a)[a], (a, b)))
 
 
-def _is_staircase(mesh: Mesh, bends: Array) -> bool:
+def _is_staircase(mesh: Mesh) -> bool:
     """Tell whether a mesh is creased all over, yet faces in few directions."""
-    if len(mesh.tris) < 20 * _DIRECTIONS or np.mean(bends < np.cos(0.3)) < 0.1:
+    if len(mesh.tris) < 20 * _DIRECTIONS:
         return False
-    normals = np.round(50 * unit(mesh.area_vectors)) @ [1, 101, 101**2]
+    some = mesh.area_vectors[:: 1 + len(mesh.tris) // 20_000]
+    normals = np.round(50 * unit(some)) @ [1, 101, 101**2]
     counts = np.sort(np.unique(normals, return_counts=True)[1])
-    return bool(counts[-_DIRECTIONS:].sum() > 0.95 * len(normals))
+    few = counts[-_DIRECTIONS:].sum() > 0.95 * len(normals)
+    return bool(few and np.mean(_bends(mesh) < np.cos(0.3)) >= 0.1)
 
 
 def _smoothed(mesh: Mesh) -> Mesh:
@@ -72,24 +74,30 @@ def _bends(mesh: Mesh) -> Array:
 
 def without_steps(mesh: Mesh) -> Mesh:
     """Smooth a closed mesh if it is a staircase of voxels."""
-    return _smoothed(mesh) if _is_staircase(mesh, _bends(mesh)) else mesh
+    return _smoothed(mesh) if _is_staircase(mesh) else mesh
 
 
-def _cleaned(mesh: Mesh) -> Mesh:
-    bends = _bends(mesh)
-    if 2 * len(bends) < mesh.tris.size:  # its rim must stay where others meet it
+def _cleaned(mesh: Mesh, inversions: bool) -> Mesh:
+    if not ((steps := _is_staircase(mesh)) or inversions):
         return mesh
-    if _is_staircase(mesh, bends):
+    if not Sides(mesh.tris).closed:  # its rim must stay where others meet it
+        return mesh
+    if steps:
         return _without_inversions(_smoothed(mesh))
     # An inversion doubles back, which is quicker to see than its crossing.
-    return _without_inversions(mesh) if bends.min() < 0 else mesh
+    return _without_inversions(mesh) if _bends(mesh).min() < 0 else mesh
 
 
 def without_artefacts(
-    meshes: Sequence[Mesh], neighbours: Sequence[tuple[int, int]] = ()
+    meshes: Sequence[Mesh],
+    neighbours: Sequence[tuple[int, int]] = (),
+    trusted: Collection[Mesh] = (),
 ) -> list[Mesh]:
-    """Clean closed meshes; one that is sound, or would then meet a neighbour, stays."""
-    cleaned = [_cleaned(mesh) for mesh in meshes]
+    """Clean closed meshes; one that is sound, or would then meet a neighbour, stays.
+
+    The `trusted` are not searched for inverted triangles.
+    """
+    cleaned = [_cleaned(mesh, mesh not in trusted) for mesh in meshes]
     while True:
         for i, j in neighbours:
             changed = cleaned[i] is not meshes[i] or cleaned[j] is not meshes[j]

@@ -5,6 +5,7 @@ import pytest
 from mne_nystrom.meshes.crossings import find_crossings
 from mne_nystrom.meshes.mesh import Mesh
 from mne_nystrom.meshes.remesh.resample import resample
+from mne_nystrom.meshes.remesh.untangle import find_tangled
 from mne_nystrom.meshes.topology import Sides, label_groups
 from mne_nystrom.support.arrays import dot, norm
 
@@ -83,7 +84,7 @@ def test_handles_and_small_pieces_stay():
 def test_walls_closer_than_the_sag_do_not_cross(untangle, monkeypatch):
     if not untangle:  # which leaves it to the guard
         target = "mne_nystrom.meshes.remesh.resample.untangle"
-        monkeypatch.setattr(target, lambda mesh, *_: mesh)
+        monkeypatch.setattr(target, lambda m, _, walls, e: (m, find_tangled(m, walls)))
     outer = ball(0.012)
     inner = Mesh(outer.rr * 0.998, outer.tris[:, ::-1])
     assert len(find_crossings(resample(outer, 3e-3), inner).pairs)
