@@ -28,14 +28,13 @@ class NoHole(ValueError):
 
 
 def drill(anatomy: Anatomy, hole: Tissue, centre: Array, radius: float) -> Anatomy:
-    """Replace the skull, and all that lies in it, under a disc of its outer surface."""
-    shell = max(anatomy.layers(Role.BONE), default=0)
-    if not shell:
+    """Replace all bone, and all that lies in it, under a disc of its outer surface."""
+    if not (shell := max(anatomy.layers(Role.BONE), default=0)):
         raise NoHole(
             "misses the skull, since this head has no such layer: it has "
             f"{', '.join(anatomy.names)}. Use with_tissue instead."
         )
-    inner, outer = anatomy.shells[shell - 1 : shell + 1]
+    inner, outer = anatomy.inner_skull, anatomy.shells[shell]
     surface, size = SmoothSurface.through(outer), outer.radius
     (middle,) = surface.meet(centre[None])
     if (distance := float(norm(middle - centre))) > _MAX_DISTANCE * size:
@@ -59,8 +58,9 @@ def drill(anatomy: Anatomy, hole: Tissue, centre: Array, radius: float) -> Anato
 
 
 def _bone(anatomy: Anatomy, shell: int) -> list[int]:
-    """Return the skull, its holes, and what lies wholly in it, such as spongy bone."""
-    inner, outer = anatomy.shells[shell - 1 : shell + 1]
+    """Return the skull's layers, its holes, and the tissues that lie wholly in it."""
+    inner, outer = anatomy.inner_skull, anatomy.shells[shell]
+    layers = range(anatomy.n_intracranial, shell + 1)
     slack = CONTACT * anatomy.skin.radius
 
     def enclosed(walls: list[Mesh]) -> bool:
@@ -73,7 +73,7 @@ def _bone(anatomy: Anatomy, shell: int) -> list[int]:
     return [
         k
         for k, one in enumerate(anatomy.tissues)
-        if one.shell == shell or (one.shell is None and enclosed(anatomy.walls({k})))
+        if one.shell in layers or (one.shell is None and enclosed(anatomy.walls({k})))
     ]
 
 

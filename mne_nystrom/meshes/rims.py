@@ -15,8 +15,10 @@ from .topology import Sides, label_groups
 
 # A rim that turns by more than this at a point has a corner there.
 _CORNER = np.radians(35)
-# Keeps a point from running off along two surfaces that are all but parallel.
-_DAMPING = 0.01
+# Surfaces that meet at an angle a hold a point across their curve as firmly as
+# 1 - cos a. Below this, which is 14 degrees, a bulge would move the curve by many times
+# its height, and change its shape. So a grazing cut stays where it was made.
+_GRAZING = 0.03
 
 
 def rim_edges(tris: Array) -> tuple[Array, Array]:
@@ -77,14 +79,15 @@ def rim_loops(tris: Array) -> list[Array]:
 
 def onto_all(points: Array, meeting: Sequence[tuple[SmoothSurface, Array]]) -> Array:
     """Move points to where smooth surfaces meet, each with its mask of the points."""
-    for _ in range(6):
-        matrix = np.tile(_DAMPING * np.eye(3), (len(points), 1, 1))
-        pull = np.zeros((len(points), 3, 1))
+    start = points
+    for _ in range(4):
+        matrix, pull = np.zeros((len(points), 3, 3)), np.zeros((len(points), 3, 1))
         for surface, on in meeting:
             feet, normals = surface.tangent_planes(points[on])
             matrix[on] += normals[:, :, None] * normals[:, None]
-            pull[on, :, 0] += normals * dot(normals, feet - points[on])[:, None]
-        points = points + np.linalg.solve(matrix, pull)[..., 0]
+            pull[on, :, 0] += normals * dot(normals, feet - start[on])[:, None]
+        damped = matrix @ matrix + _GRAZING**2 * np.eye(3)
+        points = start + np.linalg.solve(damped, matrix @ pull)[..., 0]
     return points
 
 
@@ -137,6 +140,28 @@ class Rim:
     def project(self, points: Array) -> Array:
         """Return the rim's closest point to each of `points`, shape (n, 3)."""
         return self._segments.closest(points).point
+
+    def evened(self, rr: Array, a: Array, b: Array, sizes: Array) -> Array:
+        """Slide the ends of edges from `a` to `b` along the rim, to suit their `sizes`.
+
+        Returns the new places of `a`. Going by chords instead would empty the bays.
+        """
+        starts, ends = self.points, self.points[self._segments.tris[:, 1]]
+        arcs = np.r_[0, np.cumsum(norm(ends - starts))]
+        bounds = arcs[np.cumsum([0, *map(len, self.loops)])]
+        foot, at = self._segments.closest(rr[a]), np.zeros(len(rr))
+        at[a] = arcs[foot.triangle] + norm(foot.point - starts[foot.triangle])
+        loop = np.searchsorted(bounds, arcs[foot.triangle], "right") - 1
+        loop = np.minimum(loop, len(self.loops) - 1)
+        first, length = bounds[loop], np.diff(bounds)[loop]
+        # An edge that runs backward is short, and no way round.
+        pull = ((at[b] - at[a]) / length + 0.25) % 1 - 0.25
+        pull *= length / (sizes[a] + sizes[b]) / 2
+        at[a] += pull * sizes[a]
+        at[b] -= pull * sizes[b]
+        new = first + (at[a] - first) % length
+        side = np.minimum(np.searchsorted(arcs, new, "right"), len(starts)) - 1
+        return starts[side] + (new - arcs[side])[:, None] * unit(ends - starts)[side]
 
     def turns(self, span: float) -> Array:
         """Return by what angle the rim turns within `span` either way of `points`."""

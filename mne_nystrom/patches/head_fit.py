@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from operator import call
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,9 @@ from .sizing import PatchGoals, rim_scale, size_scale
 from .surface_fit import SurfaceFit
 
 _MEND_ROUNDS = 8
+# From this round on, faulty patches may stay in the wedges of a grazing cut, if they
+# have less than this share of the skin's area: 3 mm² in an adult.
+_STUBBORN, _SPECKS = 3, 2e-5
 # A patch that is further than this from the input, over its size, may hide a crossing.
 _LOOSE = 0.02
 # Mending gives up when it has multiplied the patches by this much.
@@ -31,6 +35,8 @@ _BESIDE = 2.0
 _MAX_ROUGHNESS = 0.025
 # ... and with no deep folds to follow, they can be this much larger than a cortex's.
 _ROUGH_EDGE = 2.0
+# Those of a small added tissue shrink with it, so that it keeps 1,000 or so.
+_SMALL_EDGE = 2.0
 
 
 class HeadFit(NamedTuple):
@@ -52,7 +58,8 @@ def fit_head(
     """Fit the interfaces with patches that never cross.
 
     Here alone it is decided which get flat triangles instead: the folded ones, and
-    unless `curved_only`, a rough brain in CSF. `Patches.is_flat` carries that on.
+    unless `curved_only`, a rough brain in CSF and any added tissue that no curved
+    patches fit. `Patches.is_flat` carries that on.
     """
     if (goals.count or 0) < min(len(mesh.tris) for mesh in anatomy.shells):
         anatomy = anatomy.without_artefacts()
@@ -75,25 +82,63 @@ def fit_head(
         return list(workers.map(lambda one: one.improved(goals), first, ""))
 
     tasks: list[Callable[[], Any]] = [*resampling_tasks(anatomy, edges), curved]
-    *meshes, fits = workers.map(lambda task: task(), tasks, "Meshing" * bool(edges))
+    *meshes, fits = workers.map(call, tasks, "Meshing" * bool(edges))
     flat = flat_patches(anatomy, edges, meshes)
+    mended, faulty = _mended(anatomy, fits, flat, workers)
+    sheets = {anatomy.interfaces[k].sheet for k in faulty} - {*anatomy.shells}
+    if sheets and not curved_only:
+        for k, face in enumerate(anatomy.interfaces):
+            if face.sheet in sheets:
+                edge = _SMALL_EDGE * np.sqrt(face.sheet.area) / anatomy.inner.radius
+                edges |= flat_edges(anatomy, [k], min(1, edge) * goals.flat_edge)
+        tasks = [*resampling_tasks(anatomy, edges)]
+        flat = flat_patches(anatomy, edges, [*workers.map(call, tasks, "Meshing")])
+        fits = [one for one in fits if one.index not in flat]
+        mended, faulty = _mended(anatomy, fits, flat, workers)
+    for k, bad in faulty.items():
+        patches = mended[k].patches
+        where = np.round(patches.centres[bad][0] * 1e3, 1)
+        raise ValueError(
+            f"No curved patches fit the {patches.name} without folding or crossing at "
+            f"{bad.sum()} place(s), such as {where} mm. The surface is too sharp "
+            "there, or all but touches another. Smooth it or part the surfaces; "
+            "mne_nystrom.viz.plot_head_model shows the place."
+        )
+    return HeadFit(mended, flat)
+
+
+def _mended(
+    anatomy: Anatomy,
+    fits: list[SurfaceFit],
+    flat: Mapping[int, Patches],
+    workers: Workers,
+) -> tuple[dict[int, SurfaceFit], dict[int, Array]]:
+    """Refine around faulty patches. Return the fits, and the faults that remain."""
     limit = _MEND_GROWTH * max(sum(len(f.patches) for f in fits), 500)
-    for rounds_left in range(_MEND_ROUNDS, -1, -1):
+    for round_ in range(_MEND_ROUNDS + 1):
         by_index = {one.index: one for one in fits}
-        faulty = list(zip(fits, _faulty(anatomy, by_index, flat).values(), strict=True))
-        if not any(bad.any() for _, bad in faulty):
-            return HeadFit(by_index, flat)
-        if not rounds_left or sum(len(f.patches) for f in fits) > limit:
+        faulty = _faulty(anatomy, by_index, flat)
+        left = {k: bad for k, bad in faulty.items() if bad.any()}
+        if round_ >= _STUBBORN and _are_specks(by_index, left):
+            return by_index, {}
+        if not left or round_ == _MEND_ROUNDS:
             break
-        fits = list(workers.map(lambda pair: _mend(*pair), faulty, ""))
-    one, bad = next(pair for pair in faulty if pair[1].any())
-    where = np.round(one.patches.centres[bad][0] * 1e3, 1)
-    raise ValueError(
-        f"No curved patches fit the {one.patches.name} without folding or crossing at "
-        f"{bad.sum()} place(s), such as {where} mm. The surface is too sharp there, or "
-        "all but touches another. Smooth it or part the surfaces; "
-        "mne_nystrom.viz.plot_head_model shows the place."
-    )
+        if sum(len(f.patches) for f in fits) > limit:
+            break
+        pairs = list(zip(fits, faulty.values(), strict=True))
+        fits = list(workers.map(lambda pair: _mend(*pair), pairs, ""))
+    return by_index, left
+
+
+def _are_specks(fits: Mapping[int, SurfaceFit], faulty: Mapping[int, Array]) -> bool:
+    """Tell whether the faulty patches lie on rims, and are too small to matter."""
+    area = 0.0
+    for k, bad in faulty.items():
+        one = fits[k]
+        if not one.domain.ranks(one.layout)[one.layout.tris[bad]].any(axis=1).all():
+            return False
+        area += norm(one.layout.area_vectors[bad]).sum() / one.anatomy.skin.area
+    return area < _SPECKS
 
 
 def _smooth_brain_walls(anatomy: Anatomy) -> set[int]:

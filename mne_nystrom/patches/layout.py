@@ -85,17 +85,15 @@ def _move(mesh: Mesh, rr: Array) -> Mesh:
 
 def _relax(mesh: Mesh, domain: Domain, sizes: Array) -> Mesh:
     """Slide each vertex to the centre of its triangles, weighted by their excess."""
-    weights = norm(mesh.area_vectors) / sizes[mesh.tris].mean(axis=1) ** 3
+    weights = (norm(mesh.area_vectors) + 1e-100) / sizes[mesh.tris].mean(axis=1) ** 3
     centres = mesh.rr[mesh.tris].mean(axis=1)
     values = np.c_[weights[:, None] * centres, mesh.area_vectors, weights]
     sums = mesh.sum_at_vertices(values[:, None])
     step, normals = sums[:, :3] / sums[:, 6:] - mesh.rr, unit(sums[:, 3:6])
     step -= normals * dot(step, normals)[:, None]
-    if not domain.closed:
+    if domain.rim is not None:
         a, b = rim_edges(mesh.tris)
-        pull = (mesh.rr[b] - mesh.rr[a]) / (sizes[a] + sizes[b])[:, None]
-        step[a] = pull * sizes[a, None] / 2
-        step[b] -= pull * sizes[b, None] / 2
+        step[a] = domain.rim.evened(mesh.rr, a, b, sizes) - mesh.rr[a]
     return _move(mesh, domain.settle(mesh, mesh.rr + step))
 
 

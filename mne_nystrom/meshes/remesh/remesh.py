@@ -12,6 +12,8 @@ from .edits import KEPT, Draft, collapse_edges, flip_edges
 _FEWEST = 16
 # With fewer vertices, a rim without corners slides together when they are evened out.
 _FEWEST_ON_RIM = 6
+# The longest edge that a collapse may leave on a rim, over its size.
+_LONGEST = 1.4
 # No limit on the area that an edit may change; fast maths does not allow infinities.
 _ANY = 1e100
 
@@ -46,15 +48,20 @@ def split(mesh: Mesh, a: Array, b: Array) -> Mesh:
     return Mesh(rr, np.vstack(done), mesh.name)
 
 
-def _keeps_loops(mesh: Mesh, ranks: Array, a: Array, b: Array) -> Array:
-    """Tell which edges may collapse, in their order, so that round rims stay open."""
+def _keeps_rim(mesh: Mesh, ranks: Array, sizes: Array, a: Array, b: Array) -> Array:
+    """Tell which edges may lose their end `b`, in their order, for the rim's sake.
+
+    None of its edges may grow far beyond its size, and round rims stay open.
+    """
     starts, ends = rim_edges(mesh.tris)
+    lengths = np.tile(norm(mesh.rr[starts] - mesh.rr[ends]), 2)
+    merged = np.bincount(np.r_[starts, ends], lengths, len(mesh.rr))
+    allowed = merged[b] < _LONGEST * sizes[b]
     loops = label_groups(len(mesh.rr), starts, ends)
     spare = np.bincount(loops) - _FEWEST_ON_RIM
-    allowed = np.ones(len(a), bool)
     along = (loops[a] == loops[b]) & (np.bincount(loops, ranks == KEPT) == 0)[loops[a]]
     for loop in np.unique(loops[a[along]]):
-        own = np.flatnonzero(along & (loops[a] == loop))
+        own = np.flatnonzero(allowed & along & (loops[a] == loop))
         allowed[own[max(spare[loop], 0) :]] = False
     return allowed
 
@@ -86,9 +93,10 @@ def collapse(mesh: Mesh, sizes: Array, count: int, ranks: Array) -> tuple[Mesh, 
         short = np.argpartition(lengths, n - 1)[:n]
         order = short[np.argsort(lengths[short])]
         if not closed:
-            longest = np.where(ranks[a] * ranks[b], 0.3, 0.45) if limit > 0 else 0.22
+            a, b = np.where(ranks[b] > ranks[a], [b, a], [a, b])
+            longest = np.where(ranks[a] * ranks[b], 0.35, 0.45) if limit > 0 else 0.25
             order, limit = order[(lengths < longest)[order]], limit if limit > 0 else n
-            order = order[_keeps_loops(now, ranks, a[order], b[order])]
+            order = order[_keeps_rim(now, ranks, sizes, a[order], b[order])]
         edges = np.stack([a[order], b[order]], axis=1)
         marks = np.zeros((2, len(now.rr)), np.int64)
         if not collapse_edges(draft, None, edges, limit, 0.0, _ANY, marks):
