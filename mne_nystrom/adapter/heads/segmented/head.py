@@ -12,6 +12,7 @@ from ...log import logger, warn
 from ..conductivity import PUBLISHED, published_conductivity
 from ..images import read_image, subject_image, surface_ras
 from ..subject.files import find_subject
+from ..thickness import report_thickness
 from ..tissues import Conductivities, check_tissue_conductivity, with_conductivities
 from .checks import check_same_head, name_voxels
 from .reading import LabelNames, Segmented, check_labels, read_numbers
@@ -40,7 +41,7 @@ def load_segmentation(
     logger.info(f"Building a head from {read.name}, in {frame}")
     head = build_head(named)
     _report(head, read.name)
-    return _with_conductivities(head, conductivity)
+    return report_thickness(_with_conductivities(head, conductivity))
 
 
 def _check_names(conductivity: Conductivities | None) -> None:
