@@ -27,12 +27,15 @@ from ..patches.curved import Patches
 from ..patches.head_fit import fit_head
 from ..solution import NystromSolution, fitted_patches
 from ..solver.settings import make_settings
-from ..support.arrays import Array
+from ..support.arrays import Array, norm
 from ..support.workers import Workers
 
 _HEAD_FILES = ".npz", ".geom"
 # The flat triangles that stand in for the patches of one surface, at most.
 _MAX_FACETS = 100_000
+# From the middle of the brain's box, over its sides: off the fissure, and up by some of
+# what the cerebellum adds below.
+_BESIDE = np.array([0.1, 0, 0.05])
 
 
 @dataclass
@@ -44,7 +47,7 @@ class Scene:
     surfaces, fitted, before : list of Mesh
         The head's surfaces, their patches, and the originals of those that were mended.
     anatomy : Anatomy | None
-        The tissues, for a head that names them.
+        The tissues, unless the surfaces have faults or repairs to show.
     points : dict
         Positions, by the name of their kind.
     remarks : list of str
@@ -68,16 +71,27 @@ class Scene:
         for kind in "faults", "repairs":
             if len(self.points.get(kind, ())):
                 return self.points[kind][0]
-        if self.anatomy and self.anatomy.in_layers and not self.anatomy.is_nested:
-            walls = self.anatomy.walls([len(self.anatomy.tissues) - 1])
-            if walls:  # of the tissue that was added last, which may be in pieces
-                rr = np.vstack([wall.rr for wall in walls])
-                reach = np.linalg.norm(rr - rr[0], axis=1)
-                return rr[reach < 0.15 * self.size].mean(axis=0)
-        meshes = self.anatomy.shells if self.anatomy else self.surfaces
-        return next(
-            (mesh.rr.mean(axis=0) for mesh in meshes if len(mesh.rr)), np.zeros(3)
-        )
+        if self.anatomy and (walls := _last_added(self.anatomy)):
+            rr = np.vstack([wall.rr for wall in walls])  # it may be in pieces
+            return rr[norm(rr - rr[0]) < 0.15 * self.size].mean(axis=0)
+        meshes = self.anatomy.brain_shells[::-1] if self.anatomy else self.surfaces
+        return next((_middle(mesh.rr) for mesh in meshes if len(mesh.rr)), np.zeros(3))
+
+
+def _last_added(anatomy: Anatomy) -> list[Mesh]:
+    """Return the walls of the last hole or lesion; every head has eyes."""
+    added = range(len(anatomy.shells), len(anatomy.tissues) * anatomy.in_layers)
+    unusual = [k for k in added if anatomy.names[k] != "eyes"]
+    return anatomy.walls(unusual[-1:])
+
+
+def _middle(rr: Array) -> Array:
+    """Return the middle of a brain, moved off its fissure unless it is a ball."""
+    low, high = np.percentile(rr, [2, 98], axis=0)
+    extent = np.ptp(rr, axis=0)
+    if np.ptp(radii := norm(rr - (rr.min(axis=0) + extent / 2))) <= 0.05 * radii.max():
+        return rr.min(axis=0) + extent / 2
+    return (low + high) / 2 + _BESIDE * extent
 
 
 def head_scene(bem: Bem, unit: str | float, patches: bool, repair: bool) -> Scene:
@@ -96,6 +110,7 @@ def head_scene(bem: Bem, unit: str | float, patches: bool, repair: bool) -> Scen
         if "faults" in scene.points:
             return scene
         anatomy = Anatomy.nested(scene.surfaces, [1.0] * len(scene.surfaces))
+        scene.anatomy = None if scene.before else anatomy
     if patches and not anatomy.folded:
         try:
             fits = fit_head(
@@ -141,27 +156,28 @@ def _surfaces(surfaces: Surfaces, unit: str | float, repair: bool) -> Scene:
 
 
 def sensor_points(info: InfoLike, head_to_mri: Transform) -> dict[str, Array]:
-    """Return the positions of MEG sensors and of electrodes."""
+    """Return the positions of MEG sensors, scalp electrodes and contacts."""
     loaded = load_info(info)[0]
-    coils, electrodes = (
+    coils, electrodes, contacts = (
         mne.pick_types(loaded, ref_meg=False, exclude=(), **dict.fromkeys(kinds, True))
-        for kinds in (["meg"], ["eeg", "seeg", "ecog", "dbs"])
+        for kinds in (["meg"], ["eeg"], ["seeg", "ecog", "dbs"])
     )
     loaded = in_usual_frames(
-        loaded, np.r_[coils, electrodes], invert_transform(head_to_mri)
+        loaded, np.r_[coils, electrodes, contacts], invert_transform(head_to_mri)
     )
 
     def positions(picks: Array) -> Array:
         rr = np.reshape([loaded["chs"][k]["loc"][:3] for k in picks], (-1, 3))
-        return rr[np.isfinite(rr).all(axis=1)]
+        return rr[np.isfinite(rr).all(axis=1) & rr.any(axis=1)]
 
     if len(coils := positions(coils)):
         if loaded["dev_head_t"] is None:
             raise ValueError('MEG sensors cannot be placed without info["dev_head_t"].')
         coils = apply_trans(loaded["dev_head_t"], coils)
     return {
-        "MEG sensors": apply_trans(head_to_mri, coils),
+        "MEG sensors": apply_trans(head_to_mri, np.unique(coils, axis=0)),
         "electrodes": apply_trans(head_to_mri, positions(electrodes)),
+        "contacts": apply_trans(head_to_mri, positions(contacts)),
     }
 
 

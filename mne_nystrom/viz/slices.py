@@ -1,7 +1,8 @@
 """Draw one slice of a scene."""
 
-from collections.abc import Sequence
-from itertools import cycle
+from collections.abc import Iterator, Sequence
+from colorsys import hsv_to_rgb
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,23 +18,29 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _VIEWS = "Sagittal", "Coronal", "Axial"
+# The sides of the head at the left and right of each view.
+_SIDES = "PA", "LR", "LR"
 _SURFACE_COLOURS = "#56b4e9", "#e69f00", "#66c2a5", "#cc79a7", "#b3b35c"
-_TISSUE_COLOURS = dict(brain="#e3a6b8", csf="#56b4e9", skull="#f0dc82", scalp="#d9a273")
-_ADDED_COLOURS = (
-    "#009e73",
-    "#d55e00",
-    "#7b5cc4",
-    "#0060a0",
-    "#a6d854",
-    "#e7298a",
-    "#666",
+_TISSUE_COLOURS = dict(
+    white="#f7ecef",
+    brain="#d99bb0",
+    csf="#56b4e9",
+    skull="#f0dc82",
+    spongy="#b8a23e",
+    scalp="#d9a273",
+    eyes="#8fe0d8",
+    blood="#b2182b",
+    muscle="#a0522d",
 )
+_ADDED_COLOURS = "#009e73", "#d55e00", "#7b5cc4", "#0060a0", "#a6d854", "#e7298a"
+_RIM = dict(edgecolors="white", linewidths=0.5)
 # The style of each kind of point, and how far from a slice it counts as on it, as a
 # part of the head's width.
 _POINTS: dict[str, tuple[dict[str, Any], float]] = {
-    "sources": (dict(marker=".", s=6, color="0.45", linewidths=0), 0.02),
-    "MEG sensors": (dict(marker="s", s=12, color="#0050a0", linewidths=0), 0.08),
-    "electrodes": (dict(marker="^", s=20, color="#6a3d9a", linewidths=0), 0.06),
+    "sources": (dict(marker=".", s=7, color="#007a3d", linewidths=0), 0.01),
+    "MEG sensors": (dict(marker="s", s=18, color="#0050a0", **_RIM), 0.07),
+    "electrodes": (dict(marker="^", s=34, color="#6a3d9a", **_RIM), 0.06),
+    "contacts": (dict(marker="o", s=13, color="black", **_RIM), 0.025),
     "small folds": (dict(marker="+", s=50, color="#a65628", linewidths=1.2), 0.02),
     "repairs": (
         dict(marker="o", s=150, color="green", fc="none", linewidths=1.5),
@@ -53,24 +60,27 @@ def draw_slice(
         ax.imshow(mri.sample(window.pixels()), cmap="gray", vmin=0, vmax=1, **place)
     if scene.anatomy is not None:
         colours, legend = _tissue_colours(scene.anatomy, 1.0 if mri is None else 0.35)
-        ax.imshow(colours[window.tissues(scene.anatomy)], label="tissues", **place)
+        ax.imshow(
+            colours[window.tissues(scene.anatomy)], label="tissues", zorder=1, **place
+        )
 
     def draw(meshes: Sequence[Mesh], **style: Any) -> list["Artist"]:
         cuts = np.vstack([window.cut(mesh) for mesh in meshes])
         gaps = np.full((len(cuts), 1, 2), np.nan)
         return [*ax.plot(*np.hstack([cuts, gaps]).reshape(-1, 2).T * 1e3, **style)]
 
-    ink = "black" if mri is None else "white"
-    for mesh, colour in zip(scene.surfaces, cycle(_SURFACE_COLOURS)):
+    for mesh, colour in zip(scene.surfaces, _palette(_SURFACE_COLOURS), strict=False):
         style = dict(solid_capstyle="round", label=mesh.name)
         if scene.anatomy is None:
-            legend += draw([mesh], color=colour, lw=2 if mri is None else 1.2, **style)
+            legend += draw([mesh], color=colour, lw=1.2, **style)
         else:
-            draw([mesh], color="0.45" if mri is None else "0.8", lw=0.4, **style)
+            draw([mesh], color="0.3" if mri is None else "0.9", lw=0.4, **style)
     if scene.before:
         legend += draw(scene.before, color="red", lw=0.6, label="before repair")
     if scene.fitted:
-        legend += draw(scene.fitted, color=ink, lw=0.6, label="fitted patches")
+        # Beneath the contours, they show only where they leave them.
+        style = dict(color="#e6007e", lw=0.35, zorder=1.5, label="fitted patches")
+        legend += draw(scene.fitted, **style)
     legend += _draw_points(ax, scene, window)
 
     axis, (across, up) = window.axis, window.shown
@@ -82,7 +92,19 @@ def draw_slice(
         ylim=window.extent[2:],
         aspect="equal",
     )
+    for side, x, align in zip(
+        _SIDES[axis], (0.03, 0.97), ("left", "right"), strict=True
+    ):
+        font = dict(color="black" if mri is None else "white", weight="bold")
+        ax.text(x, 0.97, side, ha=align, va="top", transform=ax.transAxes, **font)
     return legend
+
+
+def _palette(first: Sequence[str]) -> Iterator[Any]:
+    """Yield colours without end, none of them twice."""
+    yield from first
+    for k in count():
+        yield hsv_to_rgb((0.1 + 0.618034 * k) % 1, 0.75, 0.45 + 0.2 * (k % 3))
 
 
 def _tissue_colours(
@@ -92,11 +114,12 @@ def _tissue_colours(
     from matplotlib.colors import to_rgba_array
     from matplotlib.patches import Patch
 
-    added, colours = cycle(_ADDED_COLOURS), []
+    added = _palette(_ADDED_COLOURS)
+    colours: list[Any] = []
     legend: list[Artist] = []
     for tissue in anatomy.tissues:
-        sigma = tissue.conductivity
-        colour = (_TISSUE_COLOURS.get(tissue.name) or next(added)) if sigma else "white"
+        usual = _TISSUE_COLOURS.get(tissue.name) if tissue.conductivity else "white"
+        colour = next(added) if usual is None or usual in colours else usual
         colours.append(colour)
         legend.append(Patch(fc=colour, ec="0.45", lw=0.4, label=tissue.name))
     return np.vstack([to_rgba_array(colours, alpha), np.zeros(4)]), legend
@@ -111,8 +134,10 @@ def _draw_points(ax: "Axes", scene: Scene, window: Window) -> list["Artist"]:
         x, y = points[:, window.shown].T * 1e3
         drawn.append(ax.scatter(x[near], y[near], label=label, zorder=3, **style))
         if label != "sources":
-            faint = f"{label} off the slice"
-            drawn.append(
-                ax.scatter(x[~near], y[~near], alpha=0.15, label=faint, **style)
-            )
+            # The head hides those of the sensors around it that lie before or behind.
+            level = 0.5 if label in ("MEG sensors", "electrodes") else 2.5
+            faint: dict[str, Any] = dict(alpha=0.2, zorder=level, label=f"{label} off the slice")
+            if level < 1 or label == "contacts":
+                faint.update(s=style["s"] / 3, linewidths=0, alpha=0.3)
+            ax.scatter(x[~near], y[~near], **style | faint)
     return drawn

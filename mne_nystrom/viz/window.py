@@ -9,7 +9,7 @@ from ..meshes.mesh import Mesh
 from ..meshes.section import section
 from ..support.arrays import Array
 
-_PIXELS = 600
+_PIXELS = 900
 
 
 @dataclass(frozen=True, eq=False)
