@@ -104,13 +104,21 @@ class Mesh:
         rr, merged = np.unique(self.rr, axis=0, return_inverse=True)
         return Mesh(rr, merged.ravel()[self.tris], self.name)
 
+    @cached_property
+    def _winding_tree(self) -> tuple[Array, float, Array, Any]:
+        """A centre and a size, the vertices in those terms, and libigl's tree."""
+        centre, size = self.rr.mean(axis=0), span(self.rr)
+        rr, sums = (self.rr - centre) / size, igl.FastWindingNumberBVH()
+        sums.init(rr, self.tris)
+        return centre, size, rr, sums
+
     def winding(self, points: Array) -> Array:
         """Return how often the mesh winds around each of `points`, shape (n, 3)."""
         if not len(points):
             return np.zeros(0)
-        centre, size = self.rr.mean(axis=0), span(self.rr)
-        rr, points = (self.rr - centre) / size, (points - centre) / size
-        winding = igl.fast_winding_number(rr, self.tris, np.ascontiguousarray(points))
+        centre, size, rr, sums = self._winding_tree
+        points = (points - centre) / size
+        winding = sums.winding_number(np.ascontiguousarray(points))
         # The fast sum has single precision, which does not decide on the surface.
         unsure = ~(np.abs(winding - np.round(winding)) < 0.05)
         if unsure.any():

@@ -139,7 +139,13 @@ def _new_figure(rows: int, remarks: Sequence[str]) -> "tuple[Figure, list[Axes]]
 
     text = "\n".join(textwrap.fill(remark, 115) for remark in remarks)
     height = 0.7 + 3.1 * rows + 0.17 * len(text.splitlines())
-    fig, axes = plt.subplots(rows, 3, figsize=(9.5, height), layout="constrained", gridspec_kw=dict(wspace=0.05))
+    fig, axes = plt.subplots(
+        rows,
+        3,
+        figsize=(9.5, height),
+        layout="constrained",
+        gridspec_kw=dict(wspace=0.05),
+    )
     if text:
         fig.suptitle(text, color="firebrick", size="medium")
     return fig, list(np.ravel(axes))

@@ -136,7 +136,9 @@ def _draw_points(ax: "Axes", scene: Scene, window: Window) -> list["Artist"]:
         if label != "sources":
             # The head hides those of the sensors around it that lie before or behind.
             level = 0.5 if label in ("MEG sensors", "electrodes") else 2.5
-            faint: dict[str, Any] = dict(alpha=0.2, zorder=level, label=f"{label} off the slice")
+            faint: dict[str, Any] = dict(
+                alpha=0.2, zorder=level, label=f"{label} off the slice"
+            )
             if level < 1 or label == "contacts":
                 faint.update(s=style["s"] / 3, linewidths=0, alpha=0.3)
             ax.scatter(x[~near], y[~near], **style | faint)
