@@ -79,8 +79,9 @@ def draw_slice(
         legend += draw(scene.before, color="red", lw=0.6, label="before repair")
     if scene.fitted:
         # Beneath the contours, they show only where they leave them.
-        style = dict(color="#e6007e", lw=0.35, zorder=1.5, label="fitted patches")
-        legend += draw(scene.fitted, **style)
+        legend += draw(
+            scene.fitted, color="#e6007e", lw=0.35, zorder=1.5, label="fitted patches"
+        )
     legend += _draw_points(ax, scene, window)
 
     axis, (across, up) = window.axis, window.shown
@@ -95,7 +96,9 @@ def draw_slice(
     for side, x, align in zip(
         _SIDES[axis], (0.03, 0.97), ("left", "right"), strict=True
     ):
-        font = dict(color="black" if mri is None else "white", weight="bold")
+        font: dict[str, Any] = dict(
+            color="black" if mri is None else "white", weight="bold"
+        )
         ax.text(x, 0.97, side, ha=align, va="top", transform=ax.transAxes, **font)
     return legend
 

@@ -4,6 +4,7 @@ import mne
 import nibabel as nib
 import numpy as np
 import pytest
+from shapes import ball, ripple
 
 from mne_nystrom import Head, make_head_model
 from mne_nystrom.viz import plot_head_model
@@ -165,3 +166,51 @@ def test_what_is_no_mri(tmp_path):
     ):
         with pytest.raises(kind, match="(?i)mri"):
             plot_head_model([(RR * 80, TRIS)], mri=mri)
+
+
+def levels(fig):
+    return np.array([float(ax.get_title().split()[-2]) for ax in fig.axes])
+
+
+def test_default_slices_pass_through_the_brain_beside_its_fissure():
+    rr, tris = ball(5120)
+    brain = rr * (62 + 4.5 * ripple(rr, 20, 0).clip(-2, 2))[:, None] + [0, 5, 10]
+    outer = [(RR * radius, TRIS) for radius in (87, 92, 100)]
+    x, y, z = levels(plot_head_model(Head(make_head_model([(brain, tris), *outer]))))
+    assert 8 < x < 20 and abs(y - 5) < 5 and abs(z - 10) < 12
+
+
+def test_sides_and_sensors_are_marked():
+    info = mne.create_info(3, 100.0, ["eeg", "seeg", "mag"])
+    info["dev_head_t"] = mne.Transform("meg", "head")
+    for ch, z in zip(info["chs"], (0.08, 0.04, 0.1), strict=True):
+        ch["loc"][:3] = 0, 0, z
+    fig = plot_head_model([(RR * 80, TRIS)], info=info, patches=False)
+    for ax, sides in zip(fig.axes, ("PA", "LR", "LR"), strict=True):
+        texts = sorted(ax.texts, key=lambda text: text.get_position())
+        assert "".join(text.get_text() for text in texts) == sides
+    np.testing.assert_allclose(drawn(fig.axes[1], "contacts"), [[0, 40]])
+    marks = fig.legends[0].legend_handles[1:]
+    assert len({tuple(mark.get_facecolor()[0]) for mark in marks}) == len(marks) == 3
+
+
+def test_many_tissues_differ_in_colour():
+    head = Head(make_head_model([(RR * 80, TRIS)]))
+    rr, tris = ball(80)
+    for k in range(9):
+        bead = (5 * rr + [14 * k - 56, 0, 0]) / 1e3, tris
+        head = head.with_tissue(f"bead{k}", bead, float(k > 1), unit="m")
+    handles = plot_head_model(head, patches=False).legends[0].legend_handles
+    assert len({handle.get_fc() for handle in handles}) == 10
+
+
+def test_the_callers_axes():
+    fig, axes = plt.subplots(2, 3)
+    assert plot_head_model([(RR * 80, TRIS)], axes=axes[1], patches=False) is fig
+    assert [bool(ax.images) for ax in fig.axes] == [False] * 3 + [True] * 3
+    assert plt.get_fignums() == [fig.number] and axes[1, 1].get_legend()
+    with pytest.warns(RuntimeWarning, match="ambiguous"):
+        plot_head_model([(RR * 30, TRIS)], axes=list(axes[0]), patches=False)
+    for wrong, kind in (axes, ValueError), (axes[0, 0], ValueError), (fig, TypeError):
+        with pytest.raises(kind, match="axes must"):
+            plot_head_model([(RR * 80, TRIS)], axes=wrong)
