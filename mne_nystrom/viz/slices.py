@@ -80,7 +80,7 @@ def draw_slice(
     if scene.fitted:
         # Beneath the contours, they show only where they leave them.
         legend += draw(
-            scene.fitted, color="#e6007e", lw=0.35, zorder=1.5, label="fitted patches"
+            scene.fitted, color="#5b2bd9", lw=0.35, zorder=1.5, label="fitted patches"
         )
     legend += _draw_points(ax, scene, window)
 
