@@ -76,6 +76,9 @@ class Formulation(ABC):
         """Make each kind of sensor's transfer ready for dipoles."""
         return transfers
 
+    def keep_solutions(self) -> None:  # noqa: B027
+        """From now on, keep whatever would make later sensors quicker."""
+
     def serves(self, tissue: int) -> bool:
         """Tell whether its transfers hold for the dipoles in a tissue."""
         return True

@@ -27,6 +27,7 @@ from ..integrals.transfer import Tested, Transfer
 from ..linalg import gmres
 from ..linalg.grid_sums import GridSums
 from ..linalg.low_rank import LowRank
+from ..linalg.recycling import Recycled
 from ..linalg.strips import Strips
 from ..meshes.mesh import join
 from ..support.arrays import Array
@@ -66,6 +67,7 @@ class Compressed(DL):
         self, conductor: Conductor, workers: Workers, kind: type[DL] = DL
     ) -> None:
         self.conductor, bases = conductor, conductor.bases
+        self.known: Recycled | None = None
         self.flat, self.others = conductor.boundaries.flat, conductor.boundaries.curved
         self.smooth = kind(conductor.curved_part(), workers)
         self.tolerance = TOLERANCE / (3 if bases[self.others[0]].order > 3 else 1)
@@ -150,6 +152,10 @@ class Compressed(DL):
         parts = self.smooth, self.own, self.inverse_mass, self.reflected, self.coupling
         return sum(part.nbytes for part in parts)
 
+    def keep_solutions(self) -> None:
+        """Start each iteration from the solutions of the earlier ones."""
+        self.known = self.known or Recycled()
+
     def serves(self, tissue: int) -> bool:
         """Tell whether the smooth interfaces' formulation serves a tissue."""
         return self.smooth.serves(tissue)
@@ -174,7 +180,9 @@ class Compressed(DL):
         right = np.empty((ends[-1], len(self.roots)), np.float32)
         sides = zip(transfers, np.split(right, ends[:-1]), strict=True)
         transfers = [self._right_side(*pair, workers) for pair in sides]
-        groups, mixing = gmres.solve(self._times, right, self.tolerance, workers)
+        groups, mixing = gmres.solve(
+            self._times, right, self.tolerance, workers, self.known
+        )
         del right, sides
 
         def layers(k: int) -> tuple[Array, Array]:

@@ -10,23 +10,30 @@ from ..support.chunks import runs
 from ..support.jit import kernel
 from ..support.jit.lanes import LANES, load, padded, store
 from ..support.workers import Workers
+from .recycling import Recycled
 
 #: How many right-hand sides go together, and how many vectors are kept for each.
 WIDTH, RESTART = 2 * LANES, 25
 _CYCLES = 8
+# A step is worth keeping if it took away this many tolerances of the residual.
+_WORTH = 1.5
 
 #: Returns a new array: a matrix times single-precision columns, whole vectors wide.
 Product = Callable[[Array], Array]
 
 
 def solve(
-    matrix: Product, right: Array, tolerance: float, workers: Workers
+    matrix: Product,
+    right: Array,
+    tolerance: float,
+    workers: Workers,
+    known: Recycled | None = None,
 ) -> tuple[list[Array], Array]:
     """Solve for each row of `right`, to an RMS of the relative residuals `tolerance`.
 
     Rows are much alike if their sensors are. So their principal components are solved
     for, all to the same residual, which the small ones reach in few steps or none.
-    `right` is overwritten.
+    `right` is overwritten. They start from what is `known`, which learns from them.
 
     Returns
     -------
@@ -50,8 +57,16 @@ def solve(
     turns[:, count:] = 0
     weights, stop = (turns / lengths[:, None]).astype(np.float32), Event()
 
+    steps: dict[int, tuple[Array, Array]] = {}
+
     def one_group(columns: slice) -> Array:
-        return _restarted(matrix, right.T @ weights[:, columns], tolerance, stop)
+        part = right.T @ weights[:, columns]
+        if known is None:
+            return _restarted(matrix, part, tolerance, stop)
+        x, part = known.guess(part)
+        step = _restarted(matrix, part, tolerance, stop, image := np.zeros_like(x))
+        steps[columns.start] = step, image
+        return np.add(x, step, out=x)
 
     try:
         # Two workers want two groups.
@@ -60,6 +75,8 @@ def solve(
         groups = list(workers.map(one_group, cuts, "Iterating"))
     finally:
         stop.set()  # after Ctrl-C or an error, the other threads would carry on
+    if known is not None:
+        known.extend([steps[cut.start] for cut in cuts], _WORTH * tolerance)
     while len(groups) > 1 and not groups[-1].any():
         groups.pop()
     mixing = turns[:, : cuts[len(groups) - 1].stop] * (scale * lengths)[:, None]
@@ -91,13 +108,20 @@ def _lengths(x: Array) -> Array:
     return np.sqrt(np.einsum("nk,nk->k", x, x))
 
 
-def _restarted(matrix: Product, right: Array, tolerance: float, stop: Event) -> Array:
+def _restarted(
+    matrix: Product,
+    right: Array,
+    tolerance: float,
+    stop: Event,
+    image: Array | None = None,
+) -> Array:
+    """Return the solution, and add the matrix times it to any `image`."""
     x, residual = np.zeros_like(right), right
     for _ in range(_CYCLES):
-        before = (start := _lengths(residual)).max()
+        before = _lengths(residual).max()
         if before <= tolerance or stop.is_set():
             return x
-        worst = _cycle(matrix, x, residual, start, tolerance, stop)
+        worst = _cycle(matrix, x, image, residual, tolerance, stop)
         if worst <= tolerance:
             return x
         if not worst < 0.7 * before:
@@ -110,9 +134,15 @@ def _restarted(matrix: Product, right: Array, tolerance: float, stop: Event) -> 
 
 
 def _cycle(
-    matrix: Product, x: Array, residual: Array, start: Array, goal: float, stop: Event
+    matrix: Product,
+    x: Array,
+    image: Array | None,
+    residual: Array,
+    goal: float,
+    stop: Event,
 ) -> float:
     """Add the best step in a Krylov space to `x`, and return the longest residual."""
+    start = _lengths(residual)
     basis: list[Array] = [residual / np.maximum(start, 1e-30)]
     hessenberg = np.zeros((len(start), RESTART + 1, RESTART))
     for j in range(RESTART):
@@ -126,12 +156,15 @@ def _cycle(
             return np.inf
         known = hessenberg[:, : j + 2, : j + 1]
         weights = np.linalg.pinv(known)[..., 0] * start[:, None]
-        left = np.einsum("kij,kj->ki", known, weights)
-        left[:, 0] -= start
-        if (worst := _lengths(left.T).max()) <= goal or stop.is_set():
-            break
+        reached = np.einsum("kij,kj->ik", known, weights)
+        worst = np.hypot(reached[0] - start, _lengths(reached[1:])).max()
         new /= np.maximum(length, 1e-30)
         basis.append(new)
+        if worst <= goal or stop.is_set():
+            break
     for vector, weight in zip(basis, weights.T, strict=False):
         _add(x, weight, vector, x)
+    if image is not None:
+        for vector, weight in zip(basis, reached, strict=True):
+            _add(image, weight, vector, image)
     return float(worst)

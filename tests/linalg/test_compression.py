@@ -1,5 +1,7 @@
 """The compressed matrices and the iteration, against dense algebra."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -10,6 +12,7 @@ from mne_nystrom.linalg import gmres
 from mne_nystrom.linalg.convolution import Convolution
 from mne_nystrom.linalg.grid_sums import GridSums
 from mne_nystrom.linalg.low_rank import LowRank
+from mne_nystrom.linalg.recycling import Recycled
 from mne_nystrom.linalg.strips import Strips
 from mne_nystrom.support.chunks import compact_blocks
 from mne_nystrom.support.workers import Workers
@@ -108,6 +111,30 @@ def test_gmres_solves_each_column_whatever_its_scale():
     )
     assert not x[:, 3].any()
     assert np.sqrt(np.mean(np.delete(misses, 3) ** 2 / np.delete(sizes, 3) ** 2)) < 1e-4
+
+
+def test_earlier_solutions_save_steps_and_keep_the_tolerance():
+    matrix, widths = np.diag(np.linspace(0.2, 2, 900)).astype("f4"), []
+
+    def times(x):
+        widths.append(x.shape[1])
+        return matrix @ x
+
+    def steps(shift, known):
+        places = np.linspace(0, 1, 900) - np.linspace(0, 1, 90)[:, None] - shift
+        right = (1 / (places**2 + 0.01)).astype("f4")
+        widths.clear()
+        groups, mixing = gmres.solve(times, right.copy(), 1e-3, Workers(), known)
+        misses = mixing @ (matrix @ np.hstack(groups)).T - right
+        assert np.linalg.norm(misses) < 1e-3 * np.linalg.norm(right)
+        return sum(widths)
+
+    known = Recycled()
+    first = steps(0, known)
+    assert first == steps(0, None)
+    assert steps(0.003, known) < first / 3
+    assert steps(0.5, known) > steps(0.5, known)
+    assert steps(0, pickle.loads(pickle.dumps(known))) == first
 
 
 @pytest.mark.parametrize(

@@ -132,6 +132,8 @@ class PendingSolution:
         self, sensors: Sequence[Sensors], tissues: Collection[int], workers: Workers
     ) -> LeadField:
         """Solve the head, then each sensor; factors that nobody holds are freed."""
+        if self.solved:
+            self.solved.formulation.keep_solutions()
         return LeadField.solve(self.solve(workers), sensors, tissues, workers)
 
 
