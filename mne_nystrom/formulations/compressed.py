@@ -21,7 +21,7 @@ from scipy import sparse
 from ..integrals.basis import BLOCK, Basis
 from ..integrals.flat import FlatBasis, Lumps
 from ..integrals.flat_field import FlatField
-from ..integrals.flat_layer import near_double_layer
+from ..integrals.flat_near import near_double_layer
 from ..integrals.kernels import DOUBLE, GRAD_SINGLE
 from ..integrals.transfer import Tested, Transfer
 from ..linalg import gmres

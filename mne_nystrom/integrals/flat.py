@@ -14,17 +14,15 @@ from scipy.spatial import KDTree
 
 from ..meshes.mesh import Mesh
 from ..patches import reference
-from ..patches.curved import Patches
-from ..support.arrays import Array, norm
-from ..support.chunks import compact_blocks, runs
+from ..support.arrays import Array, dot, norm
+from ..support.chunks import runs
 from ..support.workers import Workers
 from . import kernels
 from .basis import BLOCK, DEPTH, Basis
+from .flat_near import Triangles, near_points
 
 # Between these distances from a target, in edges, the points take over.
 _BLEND = 4.0, 6.0
-# How many targets share the triangles around them.
-_GROUP = 64
 _FOUR_POINTS = reference.Rule(
     np.array([[1, 1], [7, 1], [1, 7], [3, 3]]) / 9, np.array([3, 3, 3, 7]) / 32
 )
@@ -52,7 +50,7 @@ class Lumps(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Part(Basis):
+class FlatBasis(Basis):
     """A basis of order 1 on flat patches, with one unknown for each vertex."""
 
     order: int = 1
@@ -67,11 +65,6 @@ class _Part(Basis):
     def rule(self) -> reference.Rule:
         """A rule for quadratics."""
         return _FOUR_POINTS
-
-
-@dataclass(frozen=True, eq=False)
-class FlatBasis(_Part):
-    """The same for a whole interface, where only near pairs can be integrated."""
 
     @property
     def mesh(self) -> Mesh:
@@ -89,10 +82,10 @@ class FlatBasis(_Part):
         return float(np.quantile(self.patches.sizes, 0.7))
 
     @cached_property
-    def _search(self) -> tuple[Array, KDTree, sparse.csc_array]:
-        """Return the points for the kernels, in a tree, and the triangles at each."""
-        packed = np.ascontiguousarray(np.column_stack(self.lumps).T)
-        return packed, KDTree(self.lumps.points), fans(self.mesh)
+    def _search(self) -> tuple[Array, KDTree, Triangles]:
+        """Return the lumps as rows of seven and in a tree, and the triangles."""
+        packed = np.ascontiguousarray(np.column_stack(self.lumps))
+        return packed, KDTree(self.lumps.points), Triangles.of(self.mesh)
 
     def integrate(
         self,
@@ -101,65 +94,31 @@ class FlatBasis(_Part):
         directions: Array | None = None,
         depth: int = DEPTH,
     ) -> Array:
-        """Integrate a kernel against each basis function, as `Basis.integrate` does."""
-        out = self._lumped(kind, np.arange(self.size), targets, directions)
-        vertices, which, values, _ = self.near(kind, targets, directions, depth)
-        out[vertices, :, which] = values
-        return out
-
-    def _lumped(
-        self, kind: int, vertices: Array, targets: Array, directions: Array | None
-    ) -> Array:
-        """Return `integrate` for some `vertices`, each as a point."""
-        packed, rows = self._search[0][:, vertices], np.arange(len(vertices))
+        """Integrate `DOUBLE`, `GRAD_SINGLE` or `CURL`, as `Basis.integrate` does."""
+        out = kernels.sum_points(kind, self._search[0].T, np.arange(self.size), targets)
+        pairs, values, _ = self.near(kind, targets)
+        out[pairs.indices, :, pairs.tocoo().row] = values[:, : out.shape[1]]
         if directions is None:
-            return kernels.sum_points(kind, packed, rows, targets)
-        out, along = (
-            np.empty((len(rows), 1, len(targets)), np.float32),
-            directions.T.astype(np.float32),
-        )
-        for cut in runs(
-            len(rows), 256
-        ):  # so that the three components stay in the cache
-            vectors = kernels.sum_points(
-                kind, packed[:, cut], rows[cut] - cut.start, targets
-            )
-            out[cut, 0] = np.einsum("nkt,kt->nt", vectors, along)
-        return out
+            return out
+        return np.einsum("nkt,kt->nt", out, directions.T.astype(np.float32))[:, None]
 
-    def near(
-        self,
-        kind: int,
-        targets: Array,
-        directions: Array | None = None,
-        depth: int = DEPTH,
-    ) -> tuple[Array, ...]:
-        """Return each near pair's vertex, target, integral, and its value as points."""
-        (_, tree, triangles), (start, end) = self._search, self.edge * np.array(_BLEND)
-        width = kernels.n_components(kind) if directions is None else 1
-        found = [(*np.zeros((2, 0), int), *np.zeros((2, 0, width), np.float32))]
-        for block in compact_blocks(targets, _GROUP):
-            points, along = (
-                targets[block],
-                None if directions is None else directions[block],
-            )
-            pairs = KDTree(points).sparse_distance_matrix(
-                tree, end, output_type="ndarray"
-            )
-            if not len(pairs):
-                continue
-            close = np.flatnonzero(np.bincount(pairs["j"]))
-            around = np.flatnonzero(np.bincount(triangles[:, close].indices))
-            local = Patches.flat(self.mesh.part(around))
-            vertices = np.flatnonzero(np.bincount(self.mesh.tris[around].ravel()))
-            at = np.searchsorted(vertices, pairs["j"]), slice(None), pairs["i"]
-            exact = _Part(local).integrate(kind, points, along, depth)[at]
-            lumped = self._lumped(kind, vertices, points, along)[at]
-            t = np.clip((pairs["v"] - start) / (end - start), 0, 1)[:, None]
-            far = t * t * (3 - 2 * t)
-            values = far * lumped + (1 - far) * exact
-            found.append((pairs["j"], block[pairs["i"]], values, lumped))
-        return tuple(map(np.concatenate, zip(*found, strict=True)))
+    def near(self, kind: int, targets: Array) -> tuple[sparse.csr_array, Array, Array]:
+        """Return the vertices near each target, their integrals, and those as points.
+
+        The last two have three columns, and a row for each entry of the first.
+        """
+        (lumps, tree, mesh), (start, end) = self._search, self.edge * np.array(_BLEND)
+        found = KDTree(targets).sparse_distance_matrix(tree, end, output_type="ndarray")
+        order = np.argsort(
+            found["i"].astype(np.min_scalar_type(len(targets))), kind="stable"
+        )
+        starts = np.r_[0, np.cumsum(np.bincount(found["i"], minlength=len(targets)))]
+        entries = found["v"][order], found["j"][order], starts
+        pairs = sparse.csr_array(entries, (len(targets), self.size))
+        exact, lumped = near_points(kind, mesh, lumps, targets, pairs)
+        t = np.clip((pairs.data - start) / (end - start), 0, 1).astype(np.float32)
+        far = (t * t * (3 - 2 * t))[:, None]
+        return pairs, far * lumped + (1 - far) * exact, lumped
 
     def curl_sums(
         self, points: Array, directions: Array, owners: Array, workers: Workers
@@ -179,13 +138,8 @@ class FlatBasis(_Part):
             np.einsum("okv,kv->ov", fields, moments, out=out[:, cut])
 
         list(workers.map(fill, runs(self.size, 2 * BLOCK), ""))
-        vertices, which, values, lumped = self.near(kernels.CURL, points, directions)
-        np.add.at(out, (owners[which], vertices), (values - lumped)[:, 0])
+        pairs, values, lumped = self.near(kernels.CURL, points)
+        which = pairs.tocoo().row
+        lacking = dot(values - lumped, directions[which])
+        np.add.at(out, (owners[which], pairs.indices), lacking)
         return out
-
-
-def fans(mesh: Mesh) -> sparse.csc_array:
-    """Return which triangles (rows) each vertex (column) is a corner of."""
-    starts = np.arange(0, mesh.tris.size + 1, 3)
-    corners = np.ones(mesh.tris.size, bool), mesh.tris.ravel(), starts
-    return sparse.csr_array(corners, (len(mesh.tris), len(mesh.rr))).tocsc()

@@ -53,12 +53,10 @@ class FlatField:
     def _on_grid(self, positions: Array) -> list[Array]:
         parts = []
         for basis in self.bases:
-            vertices, which, values, _ = basis.near(GRAD_SINGLE, positions)
-            places = (3 * which[:, None] + np.arange(3)).ravel(), vertices.repeat(3)
-            parts.append(
-                sparse.csr_array((values.ravel(), places), (positions.size, basis.size))
-            )
-        exact = sparse.csr_array(sparse.hstack(parts))
+            pairs, values, _ = basis.near(GRAD_SINGLE, positions)
+            blocks = values[..., None], pairs.indices, pairs.indptr
+            parts.append(sparse.bsr_array(blocks, (positions.size, basis.size)).tocsr())
+        exact = sparse.hstack(parts, "csr")
         exact.data /= self.roots[exact.indices]
         targets = positions.repeat(3, axis=0), np.tile(np.eye(3), (len(positions), 1))
         near = self.charges.near(*targets, exact, SERIAL)
