@@ -33,6 +33,7 @@ from .adapter.sources.placement import Placed
 from .adapter.sources.source_checks import check_subjects
 from .adapter.sources.source_space import active_positions, keep_sources, prune_sources
 from .adapter.stored.record import ForwardRecord, record_for, store_record
+from .solver.cost import Load
 from .solver.settings import check_choice
 from .support.arrays import Array
 from .support.errors import InputError
@@ -181,14 +182,15 @@ def compute_forward(
 ) -> mne.Forward:
     """Do the long work, for the sources that `sensors` hold in use."""
     src, (positions, tissues, _) = sensors.fields["src"], placed
-    _check_gain_fits(len(sensors.names), len(tissues))
-    for kind in sensors.channels:
-        if isinstance(kind, Contacts):
-            if not isinstance(pending, PendingSphere):
-                _check_contacts_fit(len(kind.names))
-            _report_contacts(kind, positions)
+    contacts = [kind for kind in sensors.channels if isinstance(kind, Contacts)]
+    load = Load(len(sensors.names), len(tissues), sum(len(c.names) for c in contacts))
+    _check_gain_fits(load)
+    for kind in contacts:
+        if not isinstance(pending, PendingSphere):
+            _check_contacts_fit(load)
+        _report_contacts(kind, positions)
 
-    field = pending.lead_field(sensors.channels, set(tissues.tolist()), workers)
+    field = pending.lead_field(sensors.channels, set(tissues.tolist()), workers, load)
     logger.info(f"Computing {len(sensors.names)} channels at {len(positions)} sources")
     gain, sound = field.gain(positions, tissues, sensors.head_to_mri[:3, :3], workers)
     if not sound.all():
@@ -201,8 +203,9 @@ def compute_forward(
     return fwd
 
 
-def _check_gain_fits(n_channels: int, n_sources: int) -> None:
-    need, free = 2 * 8 * n_channels * 3 * n_sources, free_memory()
+def _check_gain_fits(load: Load) -> None:
+    n_channels, n_sources, _ = load
+    need, free = load.gain_bytes, free_memory()
     if need > free:
         raise MemoryError(
             f"A Forward of {n_channels} channels and {n_sources:,} sources needs "
@@ -211,10 +214,8 @@ def _check_gain_fits(n_channels: int, n_sources: int) -> None:
         )
 
 
-def _check_contacts_fit(count: int) -> None:
-    # As measured for contacts in the CSF of four layers, around which patches are
-    # refined for 64 at a time. Deeper ones take less.
-    need, free = 2**20 * (3 * min(count, 64) + 0.4 * count), free_memory()
+def _check_contacts_fit(load: Load) -> None:
+    count, need, free = load.contacts, load.contact_bytes, free_memory()
     if need > free:
         raise MemoryError(
             f"{count:,} intracranial contacts need up to {format_bytes(need)}, and "

@@ -40,9 +40,11 @@ def test_functions_keep_their_arguments(release):
     modules = mne_nystrom, mne_nystrom.analytic, mne_nystrom.viz
     public = {name: getattr(m, name) for m in modules for name in m.__all__}
     for name, arguments in functions.items():
+        owner, _, method = name.partition(".")
+        function = getattr(public[owner], method) if method else public[owner]
         now = [
             [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
-            for p in inspect.signature(public[name]).parameters.values()
+            for p in inspect.signature(function).parameters.values()
         ]
         positional = [a for a in arguments if a[1] != "KEYWORD_ONLY"]
         assert now[: len(positional)] == positional, name

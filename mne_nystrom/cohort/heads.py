@@ -13,8 +13,9 @@ from ..anatomy.anatomy import Anatomy
 from ..head import read_head
 from ..head_model import make_head_model
 from ..meshes.mesh import Mesh
+from ..patches.layout import EQUILATERAL
 from ..readers.openmeeg import read_geom
-from ..solver.cost import memory_need
+from ..solver.cost import Load, expected_cost
 from ..solver.settings import SolverSettings, make_settings
 from .job import LibraryKeywords
 
@@ -59,8 +60,8 @@ def peek_at_head(path: Path) -> Anatomy:
 
 # The interpreter with MNE and numba, and a usual gain's copies while it is written.
 _OVERHEAD = 2**30
-# The most that a whole process takes for a folded brain, by resolution.
-_FOLDED_BRAIN = dict(normal=4 * 2**30, high=12 * 2**30)
+# The channels that are allowed for, which count on a folded head.
+_CHANNELS = 400
 
 
 def check_keywords(keywords: LibraryKeywords) -> None:
@@ -73,7 +74,8 @@ def process_memory(bem: Path, keywords: LibraryKeywords) -> float:
     try:
         with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
             head = peek_at_head(bem)
-            shells, folded = head.shells, bool(head.folded_sheets)
+            shells = head.shells
+            folded = sum(m.area for m in head.folded_sheets) / head.inner.radius**2
     except Exception:  # the worker will tell each of its rows
         return _OVERHEAD
     settings = _settings(len(shells), keywords)
@@ -86,8 +88,10 @@ def process_memory(bem: Path, keywords: LibraryKeywords) -> float:
     )
     # Sources beyond the skull need a second system.
     systems = 2 if "source_tissues" in keywords.forward else 1
-    need = systems * memory_need(settings, counts) + _OVERHEAD
-    return max(need, _FOLDED_BRAIN[settings.resolution] * folded)
+    vertices = round(folded / (2 * EQUILATERAL * goals.graded(True).flat_edge ** 2))
+    isolated = 1 / len(shells) if len(shells) > 1 else 0
+    need = expected_cost(settings, counts, isolated, vertices, Load(_CHANNELS))[1]
+    return systems * need + _OVERHEAD
 
 
 def _settings(n_layers: int, keywords: LibraryKeywords) -> SolverSettings:

@@ -61,7 +61,7 @@ class Compressed(DL):
     @staticmethod
     def n_entries(sizes: Sequence[float], isolated: float) -> float:
         """Count what is held for the flat interfaces' unknowns, with two workers."""
-        return sum(sizes) * (1800 + 2 * gmres.WIDTH * gmres.RESTART)
+        return sum(sizes) * (1800 + gmres.WIDTH * gmres.RESTART)
 
     def __init__(
         self, conductor: Conductor, workers: Workers, kind: type[DL] = DL

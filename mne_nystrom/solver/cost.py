@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..formulations import FORMULATIONS
 from ..formulations.compressed import Compressed
@@ -14,7 +15,30 @@ from .settings import MIN_PATCHES, SolverSettings
 _WORKSPACE = 2**27
 # Seconds on the benchmark's two cores: for an unknown, for the square and the cube of
 # their number, and for a flat interface's vertex.
-_UNKNOWN, _SQUARE, _CUBE, _VERTEX = 2e-4, 3e-8, 5e-12, 7e-4
+_UNKNOWN, _SQUARE, _CUBE, _VERTEX = 1e-4, 2e-8, 5e-12, 1.5e-4
+# Seconds for a channel and a vertex; for a channel and a pair of unknowns; and for a
+# source and an unknown near it, with so many channels to double that.
+_ITERATION, _SOLVE, _SOURCE, _DOUBLING = 3e-7, 5e-11, 1.4e-8, 200
+# Seconds for a source beside flat interfaces, and for an intracranial contact.
+_FLAT_SOURCE, _CONTACT = 1.2e-4, 1e-2
+
+
+class Load(NamedTuple):
+    """What a head is solved for. Its `contacts` are among the `channels`."""
+
+    channels: int = 0
+    sources: int = 0
+    contacts: int = 0
+
+    @property
+    def gain_bytes(self) -> float:
+        """A Forward holds its gain twice."""
+        return 2 * 8 * self.channels * 3 * self.sources
+
+    @property
+    def contact_bytes(self) -> float:
+        """As measured in CSF, where patches are refined for 64 at a time."""
+        return 2**20 * (3 * min(self.contacts, 64) + 0.4 * self.contacts)
 
 
 def memory_need(
@@ -37,13 +61,26 @@ def memory_need(
     return 4 * (entries + spare + Compressed.n_entries([vertices], 0)) + _WORKSPACE
 
 
-def expected_seconds(
-    settings: SolverSettings, counts: Sequence[int], isolated: float, vertices: int
-) -> float:
-    """Guess the time of a Forward of the usual size, given as for `memory_need`."""
+def expected_cost(
+    settings: SolverSettings,
+    counts: Sequence[int],
+    isolated: float,
+    vertices: int,
+    load: Load,
+) -> tuple[float, float]:
+    """Guess a whole call's seconds and peak bytes, given as for `memory_need`."""
     n = sum(counts) * unknowns_per_patch(settings.order, settings.nodal)
-    factoring = _CUBE * n**3 * (1 + isolated**3)
-    return 1 + _UNKNOWN * n + _SQUARE * n**2 + factoring + _VERTEX * vertices
+    near = n * (isolated or 1)
+    seconds = _UNKNOWN * n + _SQUARE * n**2 + _CUBE * n**3 * (1 + isolated**3)
+    seconds += load.channels * (_SOLVE * n**2 + _ITERATION * vertices)
+    seconds += load.sources * _SOURCE * near * (1 + load.channels / _DOUBLING)
+    seconds += _VERTEX * vertices + _FLAT_SOURCE * load.sources * (vertices > 0)
+    # Each channel has about three rows over all unknowns at once.
+    rows = 4 * 3 * load.channels * (n + vertices)
+    peak = memory_need(settings, counts, isolated, vertices) + rows + load.gain_bytes
+    peak -= min(rows + load.gain_bytes, _WORKSPACE / 2)  # which has room for them
+    # Few contacts lie where they need the most.
+    return 0.5 + seconds + _CONTACT * load.contacts, peak + load.contact_bytes / 2
 
 
 def check_memory(

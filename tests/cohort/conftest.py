@@ -47,7 +47,7 @@ def table(study):
 @pytest.fixture
 def factored(monkeypatch):
     """Keep the work in this process, and list BLAS's threads at each factorisation."""
-    calls, solve = [], pending_head.solve_head
+    calls, solve = [], pending_head.fit_and_factor
 
     def spy(*args):
         calls.append(max(pool["num_threads"] for pool in threadpool_info()))
@@ -59,7 +59,7 @@ def factored(monkeypatch):
             task.run_task(each, self.threads(alone), events.append)
             yield from events
 
-    monkeypatch.setattr(pending_head, "solve_head", spy)
+    monkeypatch.setattr(pending_head, "fit_and_factor", spy)
     monkeypatch.setattr(processes.Processes, "run", run_here)
     return calls
 

@@ -136,11 +136,19 @@ def test_a_dipole_is_fitted_in_a_gyrus(head, solution):
     assert np.linalg.norm(dipole.pos[0] - true) < 1e-3
 
 
+def test_earlier_calls_change_a_result_by_less_than_the_tolerance(solution):
+    fresh, moved = pickle.loads(pickle.dumps(solution)), 1.2 * CAP + [0, 0, 0.005]
+    gain(solution, 1.2 * CAP, SOURCES, "mag")
+    assert solution._solved.formulation.known._held
+    later, first = (gain(one, moved, SOURCES, "mag") for one in (solution, fresh))
+    assert error(later, first, False).max() < 1e-3
+
+
 def test_a_solve_that_stalls_is_an_error(solution, monkeypatch):
     monkeypatch.setattr(gmres, "RESTART", 1)
     monkeypatch.setattr(gmres, "_CYCLES", 2)
     with pytest.raises(np.linalg.LinAlgError, match="did not converge"):
-        gain(solution, CAP, SOURCES)
+        gain(pickle.loads(pickle.dumps(solution)), CAP, SOURCES)
 
 
 def test_the_memory_check_counts_the_folded_brain(head, solution, monkeypatch):

@@ -2,9 +2,9 @@ import re
 import tracemalloc
 
 import pytest
-from lead_fields import RADII, SIGMA
+from lead_fields import RADII, SIGMA, make_info, make_src
 
-from mne_nystrom import analytic, make_nystrom_solution
+from mne_nystrom import analytic, make_forward_nystrom, make_nystrom_solution
 from mne_nystrom.solution import fitted_patches
 from mne_nystrom.solver import cost, settings, system
 from mne_nystrom.support.workers import SERIAL
@@ -20,6 +20,20 @@ def test_the_setting_that_a_memory_error_names_fits(monkeypatch):
         make_nystrom_solution(BEM)
     count = int(re.search(r"order=3, n_patches=(\d+)", str(error.value))[1])
     assert f"{3 * count} patches" in repr(make_nystrom_solution(BEM, n_patches=count))
+
+
+def test_the_expected_memory_counts_sensors_and_sources(capsys):
+    cap, rr = (
+        analytic.sphere_points(300, RADII[-1]),
+        analytic.sphere_points(40_000, 0.05),
+    )
+    info, src = make_info(cap), make_src(rr)
+    tracemalloc.start()
+    make_forward_nystrom(info, None, src, BEM, n_jobs=2, verbose=True)
+    peak = tracemalloc.get_traced_memory()[1] / 2**20
+    tracemalloc.stop()
+    said = int(re.search(r"Expected cost.* (\d+) MiB", capsys.readouterr().out)[1])
+    assert peak / 2 < said < 2 * peak
 
 
 @pytest.mark.parametrize("formulation", ["isadl", "dl", "adl", "iadl"])

@@ -6,7 +6,7 @@ from ...anatomy.anatomy import Anatomy, Interface
 from ...anatomy.metal import check_metals
 from ...patches.head_fit import HeadFit, fit_head
 from ...patches.surface_fit import SurfaceFit
-from ...solver.cost import check_memory, expected_seconds, memory_need
+from ...solver.cost import Load, check_memory, expected_cost
 from ...solver.lead_field import LeadField
 from ...solver.settings import SolverSettings
 from ...solver.system import SolvedHead, factor_head
@@ -23,7 +23,7 @@ _POOR_FIT = 0.012
 
 
 def fit_and_factor(
-    anatomy: Anatomy, settings: SolverSettings, workers: Workers
+    anatomy: Anatomy, settings: SolverSettings, load: Load, workers: Workers
 ) -> SolvedHead:
     """Fit patches to the interfaces, then assemble and factor their system."""
     check_metals(anatomy, anatomy.folded)
@@ -41,7 +41,7 @@ def fit_and_factor(
             f"{areas[0]:,.0f} cm²; the input has {areas[1]:,.0f}"
         )
         _warn_if_bare(anatomy, anatomy.interfaces[k])
-    _report_cost(anatomy, fits, settings)
+    _report_cost(anatomy, fits, settings, load)
     return factor_head(anatomy, fits.patches, settings, workers)
 
 
@@ -56,15 +56,18 @@ def _warn_if_bare(anatomy: Anatomy, face: Interface) -> None:
         )
 
 
-def _report_cost(anatomy: Anatomy, fits: HeadFit, settings: SolverSettings) -> None:
+def _report_cost(
+    anatomy: Anatomy, fits: HeadFit, settings: SolverSettings, load: Load
+) -> None:
     counts = {k: len(fit.patches) for k, fit in fits.smooth.items()}
     within = anatomy.within_shell(settings.skull)
     inner = [n for k, n in counts.items() if within & {*anatomy.interfaces[k].sides}]
     vertices = sum(len(flat) // 2 for flat in fits.flat.values())
     sizes = settings, [*counts.values()], sum(inner) / sum(counts.values()), vertices
+    seconds, peak = expected_cost(*sizes, load)
     logger.info(
-        f"Expected cost: about {expected_seconds(*sizes):.0f} s on two cores, and "
-        f"{format_bytes(memory_need(*sizes))} of memory"
+        f"Expected cost: about {seconds:.0f} s on two cores, and {format_bytes(peak)} "
+        f"of memory{'' if load.channels else ', without sensors and sources'}"
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...anatomy.anatomy import Anatomy
+from ...solver.cost import Load
 from ...solver.lead_field import LeadField, Sensors
 from ...solver.settings import SolverSettings, make_settings, settings_for
 from ...solver.system import SolvedHead, check_served
@@ -46,15 +47,6 @@ def describe(anatomy: Anatomy, solved: SolvedHead) -> str:
         f"{format_bytes(solved.nbytes)}, "
         f"{settings.formulation}, order {settings.order}>"
     )
-
-
-def solve_head(
-    anatomy: Anatomy, settings: SolverSettings, workers: Workers
-) -> SolvedHead:
-    """Fit, assemble and factor a checked head."""
-    solved = fit_and_factor(anatomy, settings, workers)
-    logger.info(f"Made {describe(anatomy, solved)}")
-    return solved
 
 
 class PendingSolution:
@@ -124,17 +116,25 @@ class PendingSolution:
         check_served(self.anatomy, self.settings, tissues)
         return tissues
 
-    def solve(self, workers: Workers) -> SolvedHead:
+    def solve(self, workers: Workers, load: Load | None = None) -> SolvedHead:
         """Return the factors that were given, or make them."""
-        return self.solved or solve_head(self.anatomy, self.settings, workers)
+        if self.solved:
+            return self.solved
+        solved = fit_and_factor(self.anatomy, self.settings, load or Load(), workers)
+        logger.info(f"Made {describe(self.anatomy, solved)}")
+        return solved
 
     def lead_field(
-        self, sensors: Sequence[Sensors], tissues: Collection[int], workers: Workers
+        self,
+        sensors: Sequence[Sensors],
+        tissues: Collection[int],
+        workers: Workers,
+        load: Load | None = None,
     ) -> LeadField:
         """Solve the head, then each sensor; factors that nobody holds are freed."""
         if self.solved:
             self.solved.formulation.keep_solutions()
-        return LeadField.solve(self.solve(workers), sensors, tissues, workers)
+        return LeadField.solve(self.solve(workers, load), sensors, tissues, workers)
 
 
 class PendingSphere:
@@ -160,7 +160,11 @@ class PendingSphere:
         return [0]
 
     def lead_field(
-        self, sensors: Sequence[Channels], tissues: Collection[int], workers: Workers
+        self,
+        sensors: Sequence[Channels],
+        tissues: Collection[int],
+        workers: Workers,
+        load: Load | None = None,
     ) -> SphereField:
         """Return the exact lead field."""
         assert isinstance(self.anatomy, SphereAnatomy)
