@@ -33,6 +33,7 @@ from .anatomy.anatomy import Anatomy, Tissue
 from .anatomy.carving import carve_solid
 from .anatomy.holes import NoHole, drill
 from .anatomy.roles import role_of
+from .anatomy.thin import check_thickness
 from .readers.bem_dicts import to_mne_surfaces
 from .support.arrays import Array
 
@@ -407,6 +408,7 @@ class Head:
         return cleaned
 
     def _checked(self, anatomy: Anatomy) -> "Head":
+        check_thickness(anatomy, anatomy.folded)
         if not min(anatomy.conductivity) > 0:
             check_conducts(anatomy)
         return self._of(anatomy)

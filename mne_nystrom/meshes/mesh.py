@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import igl
@@ -11,6 +10,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..support.arrays import Array, cross, dot, norm, span, unit
+from ..support.cached import cached_property
 from .boxes import BoxTree, Foot
 
 # Lengths below this part of a surface's width are rounding in single precision.

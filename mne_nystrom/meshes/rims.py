@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import igl
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..support.arrays import Array, dot, norm, unit
+from ..support.cached import cached_property
 from .mesh import Mesh, join
 from .smooth import SmoothSurface
 from .topology import Sides, label_groups

@@ -9,12 +9,12 @@ normals n_i, and where the vertices lie on a sphere it is that sphere exactly.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Array, dot, norm, span, unit
+from ..support.cached import cached_property
 from .boxes import Foot
 from .mesh import Mesh
 

@@ -1,13 +1,13 @@
 """How triangles hang together: holes, branches, pieces and winding."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..support.arrays import Array
+from ..support.cached import cached_property
 from .faults import Fault
 
 

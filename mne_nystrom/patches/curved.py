@@ -1,13 +1,13 @@
 """Surfaces of curved triangular patches."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..meshes.mesh import Mesh
 from ..support.arrays import Array, cross, dot, norm, unit
+from ..support.cached import cached_property
 from . import reference
 
 

@@ -12,12 +12,18 @@ from ..meshes.remesh.resample import Tangled, resample
 from ..meshes.remesh.untangle import untangle
 from ..meshes.repair.artefacts import without_artefacts
 from ..meshes.rims import rim_vertices
+from ..support.arrays import Array
 from ..support.chunks import compact_blocks
 from .curved import Patches
+from .layout import EQUILATERAL
 
 # White and grey matter differ by a factor of 2 where grey matter and CSF differ by 6,
 # so the layer between them is weaker, and its triangles may be this much larger.
+# That moves the median lead field by 0.4%.
 _WHITE_EDGE = 1.5
+# An added tissue keeps a thousand or so triangles, which shrink if the root of its area
+# is below this share of the brain's radius.
+_SMALL = 0.5
 
 
 def flat_edges(
@@ -31,7 +37,8 @@ def flat_edges(
             roles = {anatomy.tissues[tissue].role for tissue in face.sides}
             low, high = sorted(anatomy.conductivity[tissue] for tissue in face.sides)
             mild = roles == {Role.WHITE, Role.GREY} and high < 3 * low
-            edges[k] = edge * anatomy.inner.radius * (_WHITE_EDGE if mild else 1)
+            size = min(anatomy.inner.radius, np.sqrt(face.sheet.area) / _SMALL)
+            edges[k] = edge * size * (_WHITE_EDGE if mild else 1)
     return edges
 
 
@@ -48,25 +55,42 @@ def resampling_tasks(
     ]
 
 
-def flat_patches(
+def parted(
     anatomy: Anatomy, edges: Mapping[int, float], results: Sequence[Mesh]
-) -> dict[int, Patches]:
+) -> dict[int, Mesh]:
     """Part the `results` of the tasks where they cross each other."""
     given = {k: one.mesh for k, one in enumerate(anatomy.interfaces)}
     meshes = given | dict(zip(edges, results, strict=True))
     done: dict[int, Mesh] = {}
     for k in sorted(edges, key=edges.__getitem__):  # the coarser one gives way
-        free = np.ones(len(meshes[k].rr), bool)
-        free[rim_vertices(meshes[k].tris)] = False
-        rivals = _beside(anatomy, k, done)
-        done[k], tangled = untangle(meshes[k], free, rivals, edges[k], itself=False)
+        done[k], tangled = _gives_way(meshes[k], _beside(anatomy, k, done))
         if len(tangled):
             # In turn, each can keep clear of the other as it was given, or was made.
             for j, edge in edges.items():
                 given[j] = _resampled(given[j], edge, _beside(anatomy, j, given))
-            done = given
-            break
-    return {k: Patches.flat(_in_blocks(done[k])) for k in edges}
+            return {j: given[j] for j in edges}
+    return done
+
+
+def clear_of(
+    anatomy: Anatomy, flat: Mapping[int, Mesh], curved: Mapping[int, Mesh]
+) -> dict[int, Mesh]:
+    """Move the `flat` meshes off the `curved` ones, where a small step does it."""
+    moved = dict(flat)
+    for k, mesh in flat.items():
+        trial = _gives_way(mesh, _beside(anatomy, k, curved))[0]
+        if trial is not mesh:
+            trial, tangled = _gives_way(trial, _beside(anatomy, k, moved))
+            moved[k] = mesh if len(tangled) else trial
+    return moved
+
+
+def _gives_way(mesh: Mesh, others: Sequence[Mesh]) -> tuple[Mesh, Array]:
+    """Apply `untangle` to a mesh that does not cross itself."""
+    free = np.ones(len(mesh.rr), bool)
+    free[rim_vertices(mesh.tris)] = False
+    edge = np.sqrt(mesh.area / len(mesh.tris) / EQUILATERAL)
+    return untangle(mesh, free, others, edge, itself=False)
 
 
 def _beside(anatomy: Anatomy, index: int, meshes: Mapping[int, Mesh]) -> list[Mesh]:
@@ -84,7 +108,7 @@ def _resampled(mesh: Mesh, edge: float, obstacles: Sequence[Mesh]) -> Mesh:
         return resample(cleaned, edge, obstacles)
 
 
-def _in_blocks(mesh: Mesh) -> Mesh:
-    """Put neighbours in a row, as the compressed operators need them."""
+def flat_patches(mesh: Mesh) -> Patches:
+    """Put neighbouring vertices in a row, as the compressed operators need them."""
     order = np.concatenate(compact_blocks(mesh.rr, len(mesh.rr)))
-    return Mesh(mesh.rr[order], np.argsort(order)[mesh.tris], mesh.name)
+    return Patches.flat(Mesh(mesh.rr[order], np.argsort(order)[mesh.tris], mesh.name))

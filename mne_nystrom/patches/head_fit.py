@@ -1,6 +1,6 @@
 """Fit patches to all interfaces of a head, and mend them until they can be trusted."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from operator import call
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..anatomy.anatomy import CONTACT, Anatomy
+from ..anatomy.thin import check_thickness, thin_interfaces
 from ..meshes.crossings import find_crossings
 from ..meshes.mesh import Mesh
 from ..meshes.rims import Rim
@@ -17,7 +18,7 @@ from ..support.workers import Workers
 from . import fit, layout, reference
 from .curved import Patches
 from .domain import Domain
-from .flat_fit import flat_edges, flat_patches, resampling_tasks
+from .flat_fit import clear_of, flat_edges, flat_patches, parted, resampling_tasks
 from .sizing import PatchGoals, rim_scale, size_scale
 from .surface_fit import SurfaceFit
 
@@ -35,8 +36,6 @@ _BESIDE = 2.0
 _MAX_ROUGHNESS = 0.025
 # ... and with no deep folds to follow, they can be this much larger than a cortex's.
 _ROUGH_EDGE = 2.0
-# Those of a small added tissue shrink with it, so that it keeps 1,000 or so.
-_SMALL_EDGE = 2.0
 
 
 class HeadFit(NamedTuple):
@@ -58,43 +57,46 @@ def fit_head(
     """Fit the interfaces with patches that never cross.
 
     Here alone it is decided which get flat triangles instead: the folded ones, and
-    unless `curved_only`, a rough brain in CSF and any added tissue that no curved
-    patches fit. `Patches.is_flat` carries that on.
+    unless `curved_only`, a rough brain in CSF, thin sheets, and any added tissue that
+    no curved patches fit. `Patches.is_flat` carries that on.
     """
     if (goals.count or 0) < min(len(mesh.tris) for mesh in anatomy.shells):
         anatomy = anatomy.without_artefacts()
+    check_thickness(anatomy, anatomy.folded)
     doubtful = set() if curved_only else _smooth_brain_walls(anatomy)
     # Roughness is judged at the usual size, whatever number of patches is asked for.
-    fits = _first_fits(anatomy, replace(goals, count=None), workers) if doubtful else []
+    usual = replace(goals, count=None)
+    fits = _first_fits(anatomy, usual, anatomy.folded, workers) if doubtful else []
     rough = {f.index for f in fits if f.index in doubtful and _is_rough(f)}
     if goals.count:
         fits = []
         if rough or not anatomy.is_nested:
             goals = goals.graded(bool(rough or anatomy.folded))
-    edges = flat_edges(anatomy, anatomy.folded, goals.flat_edge)
+    chosen = anatomy.folded | (set() if curved_only else thin_interfaces(anatomy))
+    edges = flat_edges(anatomy, chosen, goals.flat_edge)
     edges |= flat_edges(anatomy, rough, _ROUGH_EDGE * goals.flat_edge)
     if rough:
         goals = replace(goals, growth=min(goals.growth, goals.beside_flat))
 
     def curved() -> list[SurfaceFit]:
-        first = fits or _first_fits(anatomy, goals, workers)
-        first = [one for one in first if one.index not in rough]
+        first = fits or _first_fits(anatomy, goals, edges, workers)
+        first = [one for one in first if one.index not in edges]
         return list(workers.map(lambda one: one.improved(goals), first, ""))
 
     tasks: list[Callable[[], Any]] = [*resampling_tasks(anatomy, edges), curved]
     *meshes, fits = workers.map(call, tasks, "Meshing" * bool(edges))
-    flat = flat_patches(anatomy, edges, meshes)
-    mended, faulty = _mended(anatomy, fits, flat, workers)
+    mended, flat, faulty = _mended(
+        anatomy, fits, parted(anatomy, edges, meshes), workers
+    )
     sheets = {anatomy.interfaces[k].sheet for k in faulty} - {*anatomy.shells}
     if sheets and not curved_only:
-        for k, face in enumerate(anatomy.interfaces):
-            if face.sheet in sheets:
-                edge = _SMALL_EDGE * np.sqrt(face.sheet.area) / anatomy.inner.radius
-                edges |= flat_edges(anatomy, [k], min(1, edge) * goals.flat_edge)
-        tasks = [*resampling_tasks(anatomy, edges)]
-        flat = flat_patches(anatomy, edges, [*workers.map(call, tasks, "Meshing")])
-        fits = [one for one in fits if one.index not in flat]
-        mended, faulty = _mended(anatomy, fits, flat, workers)
+        unfit = [k for k, face in enumerate(anatomy.interfaces) if face.sheet in sheets]
+        check_thickness(anatomy, unfit)
+        edges |= flat_edges(anatomy, unfit, goals.flat_edge)
+        meshes = [*workers.map(call, resampling_tasks(anatomy, edges), "Meshing")]
+        fits = [one for one in fits if one.index not in edges]
+        flat = parted(anatomy, edges, meshes)
+        mended, flat, faulty = _mended(anatomy, fits, flat, workers)
     for k, bad in faulty.items():
         patches = mended[k].patches
         where = np.round(patches.centres[bad][0] * 1e3, 1)
@@ -104,30 +106,32 @@ def fit_head(
             "there, or all but touches another. Smooth it or part the surfaces; "
             "mne_nystrom.viz.plot_head_model shows the place."
         )
-    return HeadFit(mended, flat)
+    return HeadFit(mended, {k: flat_patches(flat[k]) for k in sorted(flat)})
 
 
 def _mended(
     anatomy: Anatomy,
     fits: list[SurfaceFit],
-    flat: Mapping[int, Patches],
+    flat: dict[int, Mesh],
     workers: Workers,
-) -> tuple[dict[int, SurfaceFit], dict[int, Array]]:
-    """Refine around faulty patches. Return the fits, and the faults that remain."""
+) -> tuple[dict[int, SurfaceFit], dict[int, Mesh], dict[int, Array]]:
+    """Refine around faulty patches. Return both kinds, and the faults that remain."""
     limit = _MEND_GROWTH * max(sum(len(f.patches) for f in fits), 500)
     for round_ in range(_MEND_ROUNDS + 1):
         by_index = {one.index: one for one in fits}
+        facets = {k: one.patches.facets for k, one in by_index.items()}
+        flat = clear_of(anatomy, flat, facets)
         faulty = _faulty(anatomy, by_index, flat)
         left = {k: bad for k, bad in faulty.items() if bad.any()}
         if round_ >= _STUBBORN and _are_specks(by_index, left):
-            return by_index, {}
+            return by_index, flat, {}
         if not left or round_ == _MEND_ROUNDS:
             break
         if sum(len(f.patches) for f in fits) > limit:
             break
         pairs = list(zip(fits, faulty.values(), strict=True))
         fits = list(workers.map(lambda pair: _mend(*pair), pairs, ""))
-    return by_index, left
+    return by_index, flat, left
 
 
 def _are_specks(fits: Mapping[int, SurfaceFit], faulty: Mapping[int, Array]) -> bool:
@@ -177,10 +181,11 @@ def _domains(anatomy: Anatomy) -> dict[int, Domain]:
 
 
 def _first_fits(
-    anatomy: Anatomy, goals: PatchGoals, workers: Workers
+    anatomy: Anatomy, goals: PatchGoals, flat: Collection[int], workers: Workers
 ) -> list[SurfaceFit]:
-    """Lay out each interface by the head's shape, before any fit has been judged."""
-    domains, spacing = _domains(anatomy), goals.spacing
+    """Lay out all but the `flat` by the head's shape, before any fit is judged."""
+    domains = {k: one for k, one in _domains(anatomy).items() if k not in flat}
+    spacing = goals.spacing
 
     def survey(k: int) -> tuple[Mesh, Array]:
         """Return an even mesh on an interface, and the sizes that it asks for."""
@@ -248,7 +253,7 @@ def _crossing_itself(one: SurfaceFit) -> Array:
 
 
 def _faulty(
-    anatomy: Anatomy, fits: Mapping[int, SurfaceFit], flat: Mapping[int, Patches]
+    anatomy: Anatomy, fits: Mapping[int, SurfaceFit], flat: Mapping[int, Mesh]
 ) -> dict[int, Array]:
     """Tell which patches of each interface fold, cross, nearly cross or leave a rim."""
     faulty = {}
@@ -263,7 +268,7 @@ def _faulty(
         for own, other in (i, j), (j, i):
             if own in fits and other in flat:
                 patches = fits[own].patches
-                pairs = find_crossings(patches.facets, flat[other].facets).pairs
+                pairs = find_crossings(patches.facets, flat[other]).pairs
                 faulty[own][patches.owners(pairs[:, 0])] = True
     return faulty
 

@@ -1,13 +1,13 @@
 """Fit patches to one interface, and add more where they fit worst."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..anatomy.anatomy import Anatomy
 from ..meshes.mesh import Mesh
 from ..support.arrays import Array, norm
+from ..support.cached import cached_property
 from . import fit, layout
 from .curved import Patches
 from .domain import Domain

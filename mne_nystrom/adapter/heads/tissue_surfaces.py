@@ -7,6 +7,7 @@ import numpy as np
 
 from ...anatomy.anatomy import Anatomy
 from ...anatomy.nesting import WIDTHS, inspect_layers
+from ...anatomy.touching import without_contacts
 from ...meshes.crossings import find_crossings
 from ...meshes.mesh import Mesh, join
 from ...meshes.repair.artefacts import without_artefacts
@@ -46,7 +47,21 @@ def load_solids(
         for given in frames.place(scaled)
         for piece in _pieces(given.mesh)
     ]
-    return _solids(name, pieces)
+    solids = _solids(name, pieces)
+    if (mended := without_contacts(anatomy, solids)) is None:
+        return solids
+    solid, host = mended
+    logger.info(
+        f"The folded surfaces of {name!r} touch, and were meshed anew from voxels: "
+        f"{1e6 * solid.volume:.0f} of {1e6 * join(solids).volume:.0f} cm³ remain"
+    )
+    if host is not None:
+        warn(
+            f"The folded surface of {name!r} runs along the wall of the "
+            f"{anatomy.names[host]}, so it is kept a voxel within that tissue. For "
+            "white matter, Head.from_freesurfer(..., white=True) does better."
+        )
+    return [solid]
 
 
 def _solids(name: str, pieces: list[Mesh]) -> list[Mesh]:
