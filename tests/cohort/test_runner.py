@@ -51,13 +51,13 @@ def test_blas_is_held_to_the_cores_that_were_asked_for(
 
 
 def test_a_warning_about_the_head_reaches_each_row(table, run, factored, monkeypatch):
-    solve = pending_head.solve_head
+    solve = pending_head.fit_and_factor
 
     def warn_and_solve(*args):
         mne.utils.warn("An odd head.")
         return solve(*args)
 
-    monkeypatch.setattr(pending_head, "solve_head", warn_and_solve)
+    monkeypatch.setattr(pending_head, "fit_and_factor", warn_and_solve)
     table(("cap", "a", "1"), ("cap", "a", "2"), ("cap", "a", "3"))
     _, text, errors = run(COHORT)
     assert len(factored) == 1 and "3 with warnings" in text
