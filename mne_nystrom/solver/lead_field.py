@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import methodcaller
 from typing import Protocol
 
 import numpy as np
@@ -50,12 +51,11 @@ class LeadField:
         workers: Workers,
     ) -> "LeadField":
         """Solve once for each sensor."""
-        transfers = {
-            system.tissues: system.formulation.finish(
-                [kind.transfer(system, workers) for kind in sensors], workers
-            )
-            for system in head.for_sources(tissues, workers)
-        }
+        transfers = {}
+        for system in head.for_sources(tissues, workers):
+            # Side by side, since each kind has steps that use one core.
+            kinds = workers.map(methodcaller("transfer", system, workers), sensors, "")
+            transfers[system.tissues] = system.formulation.finish([*kinds], workers)
         return cls(head.conductor.boundaries, transfers)
 
     def gain(

@@ -88,7 +88,9 @@ def test_flags_reach_the_solver(study, run):
 def test_errors_take_one_line_and_come_before_the_work(
     study, run, monkeypatch, flags, cause
 ):
-    monkeypatch.setattr(pending_head, "fit_and_factor", lambda *_: pytest.fail("too late"))
+    monkeypatch.setattr(
+        pending_head, "fit_and_factor", lambda *_: pytest.fail("too late")
+    )
     (study / "old-fwd.fif").write_text("mine")
     before = set(study.iterdir())
     status, _, errors = run(f"{FORWARD} {flags}")
