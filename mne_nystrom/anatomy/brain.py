@@ -16,7 +16,15 @@ from ..meshes.smooth import SmoothSurface
 from ..support.arrays import Array, dot, unit
 from ..volumes.grid import Grid, pieces
 from ..volumes.labels import BRAIN, Labels
-from ..volumes.levels import blurred, eroded, large, parted, sharp, without_specks
+from ..volumes.levels import (
+    blurred,
+    eroded,
+    joined,
+    large,
+    parted,
+    sharp,
+    without_specks,
+)
 from .segmentation import Segmentation
 
 # The voxels' side in an adult, whose inner skull holds as much as a ball of this
@@ -117,7 +125,7 @@ def build_brain(
         level = _capped(grid, blurred(filled, _PIAL_BLUR), skull, _UNDER_SKULL)
     else:  # a head with white matter is accurate enough for single voxels to count
         level = _capped(grid, sharp(filled, _LABEL_BLUR), skull, _UNDER_LABELS)
-    level = without_specks(level, np.inf)
+    level = without_specks(joined(level), np.inf)
     if ventricles and aseg.ventricles.any():
         fluid = blurred(shares(aseg.ventricles) * ~covered, _PIAL_BLUR)
         # A wall of brain parts them from the outer CSF.
@@ -143,7 +151,8 @@ def labelled_brain(labels: Labels, skull: Mesh) -> Brain:
     if np.ptp(labels.sizes) < 1e-4 * step and 0.85 < labels.sizes[0] / step < 1.25:
         step = float(labels.sizes[0])
     grid = Grid.around(skull.rr, step, 2)
-    level = sharp(labels.shares(grid, labels.mask(*BRAIN)), _LABEL_BLUR)
+    # Vessels, and ridges of bone within the smooth skull, conduct more as brain does.
+    level = sharp(1 - labels.shares(grid, labels.mask("csf")), _LABEL_BLUR)
     level = _capped(grid, level, skull, _UNDER_LABELS)
     both = all(name in labels.volumes for name in BRAIN)
     white = labels.shares(grid, labels.mask("white")) if both else None

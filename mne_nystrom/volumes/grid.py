@@ -104,7 +104,7 @@ class Grid:
         `level` should be about a distance in voxels. The mesh is closed, manifold, free
         of crossings, and faces the negative values. It may have many pieces, or none.
         """
-        level = np.pad(level[1:-1, 1:-1, 1:-1], 1, constant_values=-1)
+        level = bordered(level)
         join_diagonals(level)
         nx, ny, nz = self.shape
         count = np.zeros(self.shape, np.int8)
@@ -131,6 +131,11 @@ class Grid:
         )
         mesh = Mesh(rr, tris)
         return mesh if mesh.volume > 0 else Mesh(rr, tris[:, ::-1].copy())
+
+
+def bordered(level: Array) -> Array:
+    """Return a copy of a level that is negative in the grid's outermost voxels."""
+    return np.pad(np.ascontiguousarray(level[1:-1, 1:-1, 1:-1]), 1, constant_values=-1)
 
 
 def pieces(mesh: Mesh) -> list[Mesh]:
@@ -187,20 +192,25 @@ def join_diagonals(level: Array) -> None:
     """Join positive voxels that meet only across a face's diagonal, in place.
 
     Marching cubes might otherwise put four triangles on an edge there, or cross them.
+    The grid's outermost voxels must all be on one side.
     """
-    cuts, found = (slice(None, -1), slice(1, None)), True
-    while found:
-        found = False
-        for axes in combinations(range(3), 2):
-            values = np.moveaxis(level, axes, (0, 1))
-            inside = values > 0
-            a, b, c, d = (inside[i, j] for i in cuts for j in cuts)
-            mixed = (a == d) & (b == c) & (a != b)
-            if not mixed.any():
-                continue
-            i, j, k = np.nonzero(mixed)
+    assert level.flags.c_contiguous
+    values, inside = level.reshape(-1), (level > 0).reshape(-1)
+    strides = level[0].size, level.shape[2], 1
+    changed = None
+    while changed is None or len(changed):
+        before, changed = changed, np.zeros(0, np.int64)
+        for p, q in combinations(strides, 2):
+            count, square = len(values) - p - q, np.array([0, p, q, p + q])
+            if before is None:
+                a, b, c, d = (inside[k : k + count] for k in square)
+                low = np.flatnonzero((a == d) & (b == c) & (a != b))
+            else:  # only the squares around a voxel that has changed can be new
+                low = np.unique(np.clip(before[:, None] - square, 0, count - 1))
+                a, b, c, d = inside[low + square[:, None]]
+                low = low[(a == d) & (b == c) & (a != b)]
             # Of the two negative corners, the one nearer to zero changes its side.
-            first = inside[i, j, k].astype(int)
-            second = values[i + 1, j + 1 - first, k] > values[i, j + first, k]
-            values[i + second, j + (first ^ second), k] = 0.05
-            found = True
+            one, other = low + q * inside[low], low + p + q * ~inside[low]
+            chosen = np.where(values[other] > values[one], other, one)
+            values[chosen], inside[chosen] = 0.05, True
+            changed = np.r_[changed, chosen]

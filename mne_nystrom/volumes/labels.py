@@ -115,7 +115,12 @@ class Labels:
         """Return the pieces of a tissue that have about an eye's size and shape."""
         mask, found = self.mask(name), []
         low, high = bounds(mask)
-        pieces, _ = ndimage.label(mask[tuple(map(slice, low, high + 1))])
+        # Without the optic nerves, and with the lenses, whatever their labels.
+        mask = ndimage.binary_fill_holes(mask[tuple(map(slice, low, high + 1))])
+        if rounds := round(3e-3 * self.scale / self.sizes.max()):
+            core = ndimage.binary_erosion(mask, iterations=rounds)
+            mask &= ndimage.binary_dilation(core, iterations=2 * rounds)
+        pieces, _ = ndimage.label(mask)
         volumes = np.bincount(pieces.ravel())[1:] * self.sizes.prod()
         radii = np.cbrt(volumes * 3 / (4 * np.pi)) / (_ADULT * self.scale)
         boxes = ndimage.find_objects(pieces)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..support.arrays import Array
-from .grid import join_diagonals
+from .grid import bordered, join_diagonals
 
 # A level this close to zero, with none much further around it, is a hairline.
 _FAINT = 0.2
@@ -38,11 +38,18 @@ def _decided(level: Array) -> Array:
     return level
 
 
+def joined(level: Array) -> Array:
+    """Join the positive voxels that meet only across a diagonal, as meshing would."""
+    join_diagonals(level := bordered(level))
+    return level
+
+
 def parted(level: Array) -> Array:
     """Part the positive voxels that meet only across a diagonal.
 
     Meshing would join them, which makes the tissue grow and cuts thin sheets around it.
     """
+    level = bordered(level)
     others = np.where(level == 0, np.float32(1e-3), -level)
     join_diagonals(others)
     return -others

@@ -18,15 +18,21 @@ from .levels import largest
 
 # The voxels' side in an adult. All other lengths are in these voxels.
 _STEP = 2e-3
-# What is much thinner than the blur vanishes. The face and neck take the larger one.
-_BLUR, _OUTER_BLUR, _FACE_BLUR = 2.0, 3.0, 3.5
+# What is much thinner than a blur vanishes. That of the skin grows towards the face.
+_BLUR, _VAULT_BLUR, _SKIN_BLURS = 2.0, 3.0, (2.0, 3.5)
 # The least thickness of skull and scalp, and of the scalp around an eye.
-_GAP, _LID = 1.1, 0.8
+_GAP, _LID = 1.0, 0.8
 # The cranial cavity ends this far from its core, which a ball of this radius can reach.
 # That parts it from the spinal canal, the optic nerves and the veins of the neck.
 _CORE, _BEYOND_CORE = 7.5, 11.0
-# How far from that cavity bone is skull, the scalp is not face, and the neck is kept.
-_SKULL, _VAULT, _NECK = 8.0, 14.0, 50.0
+# How far from that cavity the base and the face begin, and the neck ends.
+_BASE, _FACE, _NECK = 6.0, 14.0, 50.0
+# How far from it bone counts as skull, and its blur at the base: the first of these
+# that gives a plain shape.
+_TRIES = (30.0, 6.0), (30.0, 8.0), (20.0, 8.0), (7.0, 8.0)
+# Beyond the thickest vault, the face's thin bones stop more current than their volume
+# would, and count for this much more.
+_THICKEST, _FACE_BONE = 8.0, 2.0
 # The edge of the triangles.
 _EDGE = 2.5
 
@@ -56,26 +62,26 @@ def find_shells(labels: Labels) -> Shells:
     eyes = _eye_level(grid, balls := labels.balls("eyes"))
     # Air within the head insulates, as bone does.
     bone = labels.shares(grid, labels.mask(*BONE)) + closed - tissue
-    bone = np.minimum(bone + cavity, _ramp(np.minimum(_SKULL - away, -eyes - 2 * _LID)))
-    outer = _around(
-        _smooth(np.maximum(bone, _ramp(inner + _GAP)), _OUTER_BLUR), inner + _GAP
-    )
+    weight = 1 + (_FACE_BONE - 1) * _ramp((away - _THICKEST) / 2)
+    for reach, blur in _TRIES:
+        near = np.minimum(bone + cavity, _ramp(np.minimum(reach - away, -eyes - _LID)))
+        near = np.maximum(near, _ramp(inner + _GAP)) * weight
+        outer = _graded(near, (away - _BASE) / _BASE, (_VAULT_BLUR, blur))
+        # A second time rounds the creases, where a lobe of bone has nearly come off.
+        outer = _smooth(_ramp(outer), _VAULT_BLUR)
+        outer = _around(-_around(-outer, eyes + _LID) if balls else outer, inner + _GAP)
+        rough = _rough(grid, outer)
+        # Arches of bone make handles, which would take many patches.
+        if 2 * len(rough.rr) - len(rough.tris) == 4:
+            break
 
     least = np.maximum(outer + _GAP, eyes + _LID)
     closed = np.maximum(closed * _ramp(_NECK - away), _ramp(least))
-    face = _ramp(ndimage.gaussian_filter((away - _VAULT) / _VAULT, _BLUR))
-    skin = (1 - face) * _smooth(closed, _BLUR) + face * _smooth(closed, _FACE_BLUR)
-    skin = _around(skin, least)
-    shells = [
-        _mesh(grid, level, _EDGE * step, name)
-        for level, name in (
-            (inner, "inner skull"),
-            (outer, "outer skull"),
-            (skin, "scalp"),
-        )
-    ]
-    fitted = (_eye(ball, shells[1:], _LID * step / 2) for ball in balls)
-    return Shells(shells[0], shells[1], shells[2], tuple(eye for eye in fitted if eye))
+    level = _around(_graded(closed, (away - _FACE) / _FACE, _SKIN_BLURS), least)
+    skull, skin = _mesh(grid, outer, "outer skull"), _mesh(grid, level, "scalp")
+    fitted = (_eye(ball, skull, skin, _LID * step / 2) for ball in balls)
+    kept = tuple(eye for eye in fitted if eye)
+    return Shells(_mesh(grid, inner, "inner skull"), skull, skin, kept)
 
 
 def _ramp(level: Array) -> Array:
@@ -100,6 +106,12 @@ def _smooth(shares: Array, blur: float) -> Array:
     level[band] = blur * special.ndtri(blurred[band])
     # Blurring shrinks what is convex. A second blur tells by how much.
     return 2 * level - ndimage.gaussian_filter(level, blur, mode="nearest")
+
+
+def _graded(shares: Array, far: Array, blurs: tuple[float, float]) -> Array:
+    """Smooth by the first of `blurs`, and by the second where `far` is positive."""
+    far = _ramp(ndimage.gaussian_filter(far, _BLUR))
+    return (1 - far) * _smooth(shares, blurs[0]) + far * _smooth(shares, blurs[1])
 
 
 def _around(level: Array, least: Array) -> Array:
@@ -130,26 +142,30 @@ def _eye_level(grid: Grid, balls: list[Ball]) -> Array:
     return level
 
 
-def _eye(ball: Ball, walls: list[Mesh], gap: float) -> Mesh | None:
+def _eye(ball: Ball, outer: Mesh, skin: Mesh, gap: float) -> Mesh | None:
     """Mesh an eye, shrunk if need be to stay a `gap` from the skull and the skin."""
     grid = Grid.around(np.outer([-1, 1], np.ones(3)), 0.2, 2)
     level = 1 - np.linalg.norm(grid.centres(np.arange(np.prod(grid.shape))), axis=1)
     sphere = resample(grid.boundary(level.reshape(grid.shape) / grid.step), 0.2)
     arms = sphere.rr / np.linalg.norm(sphere.rr, axis=1, keepdims=True) * ball.radii
     arms = arms @ (ball.axes * np.linalg.det(ball.axes)).T
-    outer, skin = walls
     for size in np.arange(1, 0.5, -0.05):
         rr = ball.centre + size * arms
-        if min(wall.closest(rr).distance.min() for wall in walls) > gap:
+        if min(wall.closest(rr).distance.min() for wall in (outer, skin)) > gap:
             if skin.contains(rr).all() and not outer.contains(rr).any():
                 return Mesh(rr, sphere.tris, "eye")
     return None
 
 
-def _mesh(grid: Grid, level: Array, edge: float, name: str) -> Mesh:
-    """Cover the largest piece of a level's zero with even triangles."""
-    found = pieces(grid.boundary(level))[0]
-    mesh = resample(Mesh(found.rr, found.tris, name), edge)
+def _rough(grid: Grid, level: Array) -> Mesh:
+    """Mesh the largest piece of a level's zero, from every second voxel."""
+    level = level[::2, ::2, ::2] / 2
+    return pieces(Grid(grid.origin, 2 * grid.step, level.shape).boundary(level))[0]
+
+
+def _mesh(grid: Grid, level: Array, name: str) -> Mesh:
+    """Cover that piece with even triangles."""
+    mesh = resample(_rough(grid, level), _EDGE * grid.step)
     # The solver's smooth surface runs through the vertices, so they go onto the zero.
     spline = ndimage.spline_filter(level, output=np.float32, mode="mirror")
     at, normals = (mesh.rr - grid.origin) / grid.step, mesh.vertex_normals
@@ -158,5 +174,5 @@ def _mesh(grid: Grid, level: Array, edge: float, name: str) -> Mesh:
         return ndimage.map_coordinates(spline, points.T, prefilter=False, mode="mirror")
 
     slope = (value(at - 0.25 * normals) - value(at + 0.25 * normals)) / 0.5
-    lifts = np.clip(value(at) / np.maximum(slope, 0.3), -0.25, 0.25)
+    lifts = np.clip(value(at) / np.maximum(slope, 0.3), -0.4, 0.4)
     return Mesh(mesh.rr + grid.step * lifts[:, None] * normals, mesh.tris, name)

@@ -19,7 +19,7 @@ PUBLISHED = dict(
     muscle=0.16,
     air=0.0,
 )
-_COMPACT = 0.008
+COMPACT = 0.008
 # In S/m. CSF, the best conductor in a head, has 1.8, and sea water 5. In mS/m, even
 # the lowest value in use for the brain is above 100.
 _HIGHEST = 10.0
@@ -29,7 +29,7 @@ _IN_MILLI = [(_HIGHEST, 900.0), (1300.0, 2100.0)]
 
 def published_conductivity(names: Sequence[str]) -> list[float]:
     """Return that of each tissue of a head; beside spongy bone, skull is compact."""
-    table = PUBLISHED | (dict(skull=_COMPACT) if "spongy" in names else {})
+    table = PUBLISHED | (dict(skull=COMPACT) if "spongy" in names else {})
     return [table[name] for name in names]
 
 

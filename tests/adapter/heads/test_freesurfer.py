@@ -279,6 +279,24 @@ def test_one_hemisphere(folder):
     assert found.tolist() == ["white", "csf"]
 
 
+@pytest.mark.parametrize(("label", "surfaces"), [(24, True), (0, True), (24, False)])
+def test_a_resection_is_csf_and_a_nucleus_grey(folder, label, surfaces):
+    aseg = nib.load(path := folder / "mri" / "aseg.mgz")
+    labels, tkr = np.asarray(aseg.dataobj), aseg.header.get_vox2ras_tkr()
+    mm = nib.affines.apply_affine(tkr, np.moveaxis(np.indices(labels.shape), 0, -1))
+    cavity, nucleus = np.array([[-11, 14, 11], [11, -13, 5]])
+    labels[np.linalg.norm(mm - cavity, axis=-1) < 8] = label
+    labels[np.linalg.norm(mm - nucleus, axis=-1) < 4] = 49
+    nib.save(nib.MGHImage(labels, aseg.affine), path)
+    if not surfaces:
+        shutil.rmtree(folder / "surf")
+    head = build(folder, white=True, ventricles=False)
+    assert set(head.tissue_at(cavity / 1e3 + sphere_points(50, 0.007))) == {"csf"}
+    assert set(head.tissue_at(nucleus / 1e3 + sphere_points(50, 0.003))) == {"brain"}
+    for drawn in 16, 41:
+        assert np.mean(head.tissue_at(mm[labels == drawn] / 1e3) == "white") > 0.6
+
+
 def test_crossing_shells_are_repaired_on_request(folder):
     bump = lambda rr: rr * (1 + 0.15 * np.exp((rr[:, 2:] - 27) / 1.5))  # noqa: E731
     change(folder / "bem" / BEM[0], bump)

@@ -32,9 +32,10 @@ def name_voxels(image: Image, numbers: Numbers) -> Labels:
                 f"has the number(s) {listed}, to which {option('labels')} gives no name"
             )
         labels = Labels.named(image.values, image.affine, numbers)
-        sixth = "air" if "eyes" not in labels.volumes else "eyes"
-        custom = numbers not in CONVENTIONS.values()
-        return _fault(labels) or (not custom and _sixth(image, sixth)) or labels
+        fault = _fault(labels)
+        if not fault and 6 in present and numbers in CONVENTIONS.values():
+            fault = _sixth(image, labels)
+        return fault or labels
 
     if isinstance(result := attempt(numbers), Labels):
         return result
@@ -73,21 +74,22 @@ def _fault(labels: Labels) -> str | None:
     return None
 
 
-def _sixth(image: Image, meaning: str) -> str | None:
+def _sixth(image: Image, labels: Labels) -> str | None:
     """Tell if the number 6, which is the eyes in one tool and air in others, is not."""
-    numbers = CONVENTIONS["simnibs"]
-    labels = Labels.named(image.values, image.affine, numbers)
-    if not (volume := labels.volumes.get("eyes")):
-        return None
+    if not (as_eyes := "eyes" in labels.volumes):
+        labels = Labels.named(image.values, image.affine, CONVENTIONS["simnibs"])
+    volume = labels.volumes["eyes"]
+    if volume > 2e-4 * labels.scale**3:  # as all the air around the head is
+        return "has air where the number 6 should be the eyes" if as_eyes else None
     balls = labels.balls("eyes")
     round_ = sum(ball.volume for ball in balls) > 0.5 * volume
     soft = labels.contact(("eyes",), ("scalp", "muscle")) > labels.contact(
         ("eyes",), BONE
     )
-    if meaning == "air" and round_ and soft and len(balls) == 2:
+    if not as_eyes and round_ and soft and len(balls) == 2:
         return "has two eyes where the number 6 should be air"
     # Defacing can leave scraps of the eyes, which are no balls.
-    if meaning == "eyes" and not (soft and (round_ or volume < 2e-5 * labels.scale**3)):
+    if as_eyes and not (soft and (round_ or volume < 2e-5 * labels.scale**3)):
         return "has air where the number 6 should be the eyes"
     return None
 

@@ -4,12 +4,14 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from ....anatomy.anatomy import Anatomy
 from ....anatomy.voxel_head import LEFT_OUT, VoxelHead, build_head
 from ....support.wording import option
-from ....volumes.labels import BRAIN, TISSUES
+from ....volumes.labels import BONE, BRAIN, TISSUES
 from ...log import logger, warn
-from ..conductivity import PUBLISHED, published_conductivity
+from ..conductivity import COMPACT, PUBLISHED, published_conductivity
 from ..images import read_image, subject_image, surface_ras
 from ..subject.files import find_subject
 from ..thickness import report_thickness
@@ -59,28 +61,55 @@ def _check_names(conductivity: Conductivities | None) -> None:
 def _with_conductivities(head: VoxelHead, given: Conductivities | None) -> Anatomy:
     names = head.anatomy.names
     anatomy = head.anatomy.with_conductivity(published_conductivity(names))
-    if isinstance(given, Mapping):
-        for name in given.keys() - {*names}:
-            if given[name] != PUBLISHED[name]:
+    if given is None or isinstance(given, Mapping):
+        values = dict(given or {})
+        if "spongy" in head.fates:
+            values["skull"] = _whole_bone(
+                head, values.get("skull"), values.pop("spongy", None)
+            )
+        for name in [name for name in values if name not in names]:
+            if values.pop(name) != PUBLISHED[name]:
                 warn(
                     f"The conductivity of {name!r} has no effect, since this head has "
                     f"only {', '.join(names)}."
                 )
-        given = {name: given[name] for name in names if name in given}
+        given = values
     return with_conductivities(anatomy, given)
+
+
+def _whole_bone(head: VoxelHead, skull: float | None, spongy: float | None) -> float:
+    """Return the conductivity of a skull into which spongy bone is folded."""
+    if spongy is None and skull is not None:
+        return skull
+    volumes = np.array([head.fates.get(name, {}).get("skull", 0) for name in BONE])
+    parts = (
+        COMPACT if skull is None else skull,
+        PUBLISHED["spongy"] if spongy is None else spongy,
+    )
+    if not (min(parts) and volumes.any()):
+        return parts[0]
+    # The current crosses one after the other. The usual average allows for sutures too.
+    whole = float(volumes.sum() / (volumes / parts).sum())
+    whole = max(whole, PUBLISHED["skull"]) if spongy is None else whole
+    logger.info(f"    With its spongy bone, the skull has {whole:.3g} S/m")
+    return whole
+
+
+def _cm3(volume: float) -> str:
+    return f"{float(f'{1e6 * volume:.3g}'):g}"
 
 
 def _report(head: VoxelHead, origin: str) -> None:
     for name, hosts in head.fates.items():
         whole = sum(hosts.values())
         parts = [
-            f"{1e6 * volume:.3g} "
+            f"{_cm3(volume)} "
             + {name: "kept", LEFT_OUT: "left out"}.get(host, f"to {host}")
             for host, volume in hosts.items()
             if volume > 0.002 * whole
         ]
         done = "kept" if name in head.anatomy.names else "folded in"
-        logger.info(f"    {name}: {done}; of {1e6 * whole:.4g} cm³, {', '.join(parts)}")
+        logger.info(f"    {name}: {done}; of {_cm3(whole)} cm³, {', '.join(parts)}")
     brain = [head.fates.get(name, {}) for name in BRAIN]
     kept = sum(hosts.get(name, 0) for hosts in brain for name in (*BRAIN, "csf"))
     if (lost := 1 - kept / sum(sum(hosts.values()) for hosts in brain)) > 0.03:
