@@ -50,7 +50,7 @@ info.set_montage(mne.channels.make_dig_montage(ch_pos, coord_frame="head"))
 fwd = make_forward_nystrom(info, mne.Transform("head", "mri"), src, head, n_jobs=2)
 
 # %%
-# We simulate one source in the grey matter, add noise, and find it with sLORETA.
+# We simulate one source in the grey matter, add noise, and find it with eLORETA.
 positions = fwd["source_rr"]
 grey = np.flatnonzero(head.tissue_at(positions) == "brain")
 true = grey[np.argmax(positions[grey] @ [1, 0, 1])]
@@ -61,18 +61,18 @@ evoked = mne.EvokedArray((volts + noise)[:, None], info)
 evoked.set_eeg_reference(projection=True)
 
 inverse = mne.minimum_norm.make_inverse_operator(evoked.info, fwd, cov, depth=None)
-stc = mne.minimum_norm.apply_inverse(evoked, inverse, 1e-2, "sLORETA")
+stc = mne.minimum_norm.apply_inverse(evoked, inverse, 1e-2, "eLORETA")
 miss = 1000 * np.linalg.norm(positions[stc.data.argmax()] - positions[true])
 print(f"The estimate peaks {miss:.0f} mm from the source")
 assert miss < 6
 
 x, y, z = 1000 * positions.T
 plane = np.abs(y - y[true]) < 1
-fig, ax = plt.subplots(figsize=(5.5, 4.5), layout="constrained")
+fig, ax = plt.subplots(figsize=(6, 4.5), layout="constrained")
 section = labels[:, round(y[true] + 47.5)].T
 ax.imshow(section, cmap="gray_r", origin="lower", extent=(-48, 48, -48, 48))
 dots = ax.scatter(x[plane], z[plane], c=stc.data[plane, 0], cmap="hot")
 ax.plot(x[true], z[true], "c+", markersize=14)
 ax.set(xlabel="x (mm)", ylabel="z (mm)")
-fig.colorbar(dots, label="sLORETA")
+fig.colorbar(dots, label="eLORETA")
 plt.show()

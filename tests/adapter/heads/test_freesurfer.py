@@ -10,6 +10,7 @@ import pytest
 import subjects
 from lead_fields import error, gain
 from nibabel.freesurfer import read_geometry, write_geometry
+from scipy import ndimage
 
 from mne_nystrom import Head, make_head_model, read_head
 from mne_nystrom.analytic import make_sphere_surfaces, sphere_points
@@ -293,8 +294,9 @@ def test_a_resection_is_csf_and_a_nucleus_grey(folder, label, surfaces):
     head = build(folder, white=True, ventricles=False)
     assert set(head.tissue_at(cavity / 1e3 + sphere_points(50, 0.007))) == {"csf"}
     assert set(head.tissue_at(nucleus / 1e3 + sphere_points(50, 0.003))) == {"brain"}
-    for drawn in 16, 41:
-        assert np.mean(head.tissue_at(mm[labels == drawn] / 1e3) == "white") > 0.6
+    for drawn in 16, 41:  # but for the voxel of grey that parts them from CSF
+        deep = mm[ndimage.binary_erosion(labels == drawn)] / 1e3
+        assert np.mean(head.tissue_at(deep) == "white") > 0.95
 
 
 def test_crossing_shells_are_repaired_on_request(folder):
