@@ -75,7 +75,7 @@ def fit_head(
     chosen = anatomy.folded | (set() if curved_only else thin_interfaces(anatomy))
     edges = flat_edges(anatomy, chosen, goals.flat_edge)
     edges |= flat_edges(anatomy, rough, _ROUGH_EDGE * goals.flat_edge)
-    if rough:
+    if rough or anatomy.folded:
         goals = replace(goals, growth=min(goals.growth, goals.beside_flat))
 
     def curved() -> list[SurfaceFit]:

@@ -52,8 +52,8 @@ class PatchGoals:
     outer : float
         How much larger the patches of an outer shell are, unless a layer is thin.
     beside_flat : float
-        The most `growth` around a rough brain on flat triangles, each of which costs
-        time in proportion to the patches.
+        The most `growth` around a brain on flat triangles, each of which costs time
+        in proportion to the patches.
     """
 
     degree: int

@@ -19,14 +19,14 @@ from .levels import largest
 # The voxels' side in an adult. All other lengths are in these voxels.
 _STEP = 2e-3
 # What is much thinner than a blur vanishes. That of the skin grows towards the face.
-_BLUR, _VAULT_BLUR, _SKIN_BLURS = 2.0, 3.0, (2.0, 3.5)
+_BLUR, _VAULT_BLUR, _ROUNDING, _SKIN_BLURS = 2.0, 3.0, 5.5, (2.0, 3.5)
 # The least thickness of skull and scalp, and of the scalp around an eye.
 _GAP, _LID = 1.0, 0.8
 # The cranial cavity ends this far from its core, which a ball of this radius can reach.
 # That parts it from the spinal canal, the optic nerves and the veins of the neck.
 _CORE, _BEYOND_CORE = 7.5, 11.0
 # How far from that cavity the base and the face begin, and the neck ends.
-_BASE, _FACE, _NECK = 6.0, 14.0, 50.0
+_BASE, _FACE, _NECK = 6.0, 11.0, 50.0
 # How far from it bone counts as skull, and its blur at the base: the first of these
 # that gives a plain shape.
 _TRIES = (30.0, 6.0), (30.0, 8.0), (20.0, 8.0), (7.0, 8.0)
@@ -63,12 +63,14 @@ def find_shells(labels: Labels) -> Shells:
     # Air within the head insulates, as bone does.
     bone = labels.shares(grid, labels.mask(*BONE)) + closed - tissue
     weight = 1 + (_FACE_BONE - 1) * _ramp((away - _THICKEST) / 2)
+    base, face = (_beyond(away, start) for start in (_BASE, _FACE))
     for reach, blur in _TRIES:
         near = np.minimum(bone + cavity, _ramp(np.minimum(reach - away, -eyes - _LID)))
         near = np.maximum(near, _ramp(inner + _GAP)) * weight
-        outer = _graded(near, (away - _BASE) / _BASE, (_VAULT_BLUR, blur))
-        # A second time rounds the creases, where a lobe of bone has nearly come off.
-        outer = _smooth(_ramp(outer), _VAULT_BLUR)
+        outer = _blend(base, _smooth(near, _VAULT_BLUR), _smooth(near, blur))
+        # A second time rounds the creases and spurs, where a lobe has nearly come off.
+        near = _ramp(outer)
+        outer = _blend(face, _smooth(near, _VAULT_BLUR), _blurred(near, _ROUNDING))
         outer = _around(-_around(-outer, eyes + _LID) if balls else outer, inner + _GAP)
         rough = _rough(grid, outer)
         # Arches of bone make handles, which would take many patches.
@@ -77,7 +79,7 @@ def find_shells(labels: Labels) -> Shells:
 
     least = np.maximum(outer + _GAP, eyes + _LID)
     closed = np.maximum(closed * _ramp(_NECK - away), _ramp(least))
-    level = _around(_graded(closed, (away - _FACE) / _FACE, _SKIN_BLURS), least)
+    level = _around(_blend(face, *(_smooth(closed, b) for b in _SKIN_BLURS)), least)
     skull, skin = _mesh(grid, outer, "outer skull"), _mesh(grid, level, "scalp")
     fitted = (_eye(ball, skull, skin, _LID * step / 2) for ball in balls)
     kept = tuple(eye for eye in fitted if eye)
@@ -97,21 +99,29 @@ def _distance(mask: Array) -> Array:
     return np.maximum(fine.resampled(padded, np.eye(4)) - 0.5, 0)
 
 
-def _smooth(shares: Array, blur: float) -> Array:
+def _blurred(shares: Array, blur: float) -> Array:
     """Return the depth below a smooth boundary of `shares`, up to a few blurs."""
     blurred = np.clip(ndimage.gaussian_filter(shares, blur, mode="constant"), 0, 1)
     level = np.full(shares.shape, -3.1 * blur, np.float32)
     level[blurred > 0.5] *= -1
     band = np.abs(blurred - 0.5) < 0.499
     level[band] = blur * special.ndtri(blurred[band])
-    # Blurring shrinks what is convex. A second blur tells by how much.
+    return level
+
+
+def _smooth(shares: Array, blur: float) -> Array:
+    """Do the same without shrinking what is convex; a second blur tells by how much."""
+    level = _blurred(shares, blur)
     return 2 * level - ndimage.gaussian_filter(level, blur, mode="nearest")
 
 
-def _graded(shares: Array, far: Array, blurs: tuple[float, float]) -> Array:
-    """Smooth by the first of `blurs`, and by the second where `far` is positive."""
-    far = _ramp(ndimage.gaussian_filter(far, _BLUR))
-    return (1 - far) * _smooth(shares, blurs[0]) + far * _smooth(shares, blurs[1])
+def _beyond(away: Array, start: float) -> Array:
+    """Return a weight that rises smoothly from 0 to 1 around a distance."""
+    return _ramp(ndimage.gaussian_filter((away - start) / _BASE, _BLUR))
+
+
+def _blend(weight: Array, near: Array, far: Array) -> Array:
+    return near + weight * (far - near)
 
 
 def _around(level: Array, least: Array) -> Array:
