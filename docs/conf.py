@@ -8,7 +8,7 @@ copyright = f"2026, {author}"
 release = mne_nystrom.__version__
 
 extensions = ["sphinx.ext.autodoc", "numpydoc", "sphinx_gallery.gen_gallery"]
-exclude_patterns = ["_build", "troubleshooting-sensors.rst"]
+exclude_patterns = ["_build"]
 default_role = "literal"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
@@ -24,4 +24,6 @@ sphinx_gallery_conf = dict(
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
-html_theme_options = dict(header_links_before_dropdown=6)
+html_theme_options = dict(navbar_center=[])
+html_sidebars = {"**": ["pages.html"]}
+templates_path = ["_templates"]

@@ -4,7 +4,7 @@ Lead fields for depth electrodes
 
 With ``ieeg=True``, sEEG, ECoG and DBS channels get rows in the Forward. We compare
 those of one depth electrode with the exact series for three spheres, and save them.
-See :doc:`/intracranial` for the conventions.
+See :ref:`intracranial` for the conventions.
 """
 
 # %%

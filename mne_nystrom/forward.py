@@ -79,7 +79,7 @@ def make_forward_nystrom(
     bem : path-like | list of dict | ConductorModel | Head | NystromSolution
         A ``-bem.fif`` or ``-bem-sol.fif`` file, MNE's surfaces, a ``ConductorModel``
         with surfaces (its own solution is ignored), a :class:`Head` or its file, or
-        the result of :func:`make_nystrom_solution`, which saves most of the time.
+        the result of :func:`make_nystrom_solution`, which is not assembled again.
         The result of :func:`mne.make_sphere_model` gives the exact solutions.
     meg : bool
         Whether MEG channels get rows.
@@ -87,7 +87,7 @@ def make_forward_nystrom(
         Whether EEG channels get rows. They need a scalp, or a phantom's wall.
     mindist : float
         Drop sources closer than this many millimetres to a vertex of the innermost
-        surface. Accuracy does not call for it.
+        smooth surface. Accuracy does not call for it.
     ignore_ref : bool
         Leave MEG reference channels and their compensation out. KIT data need True.
     n_jobs : int | None

@@ -41,7 +41,7 @@ _OUTSIDE = "outside"
 
 
 class Head:
-    """Tissues in any arrangement: layers, holes, eyes, cavities and air.
+    """Tissues in any arrangement: layers, a folded brain, holes, cavities and metal.
 
     A head never changes: each ``with_`` method returns a new one. Pass it as ``bem``.
 

@@ -102,8 +102,8 @@ def make_nystrom_solution(
     n_patches : int | None
         Patches on each surface. At or above a surface's number of triangles, there is
         one on each triangle. More are added only where patches would cross. None
-        chooses from the head's shape. In a head with further tissues, all patches
-        shrink as those of a sphere with so many would.
+        chooses from the head's shape. In a head with further or folded tissues, all
+        patches shrink as those of a sphere with so many would.
     formulation : "isadl" | "dl" | "adl" | "iadl"
         The integral equation. The default, the double layer with an isolated skull, is
         the most accurate and the quickest. "adl" and "iadl" serve nested layers only.
@@ -113,8 +113,8 @@ def make_nystrom_solution(
         to the skull than about half a patch.
     skull_layer : int | None
         The index, inner to outer from 0, of the layer at which the isolated region of
-        "isadl" ends. None means the second layer from the outside, or the outer of
-        only two; or one further in, if the conductivity falls far more into that.
+        "isadl" ends. None means the first layer of bone, or the outer of only two;
+        or one further in, if the conductivity falls far more into that.
     n_jobs : int | None
         Threads for the compiled stages; -1 means all cores. None means one, unless
         :class:`joblib.parallel_config` says otherwise. The LU factorisation uses the

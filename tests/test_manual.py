@@ -1,6 +1,9 @@
-"""The manual's lines for MNE's own calls, run as they are printed."""
+"""The manual's calls, commands and messages, against the code."""
 
+import ast
+import inspect
 import re
+import shlex
 import textwrap
 from pathlib import Path
 from unittest.mock import MagicMock
@@ -12,23 +15,97 @@ from lead_fields import error, shells
 from shapes import ball as globe
 
 import mne_nystrom
+from mne_nystrom.adapter.heads.conductivity import PUBLISHED
 from mne_nystrom.analytic import sphere_points
+from mne_nystrom.cli.parser import make_parser
+from mne_nystrom.volumes.labels import CONVENTIONS
 
-PAGE = Path(__file__).parents[1] / "docs" / "with-mne.rst"
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    path.stem: path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.rst"))]
+}
+
+
+def blocks(language, *pages):
+    """Return the blocks of code in some pages, or in all."""
+    text = "\n".join(PAGES[page] for page in pages or PAGES)
+    found = re.findall(rf"code-block:: {language}\n\n((?: {{4}}.*\n|\n)+)", text)
+    found += re.findall(rf"```{language}\n(.*?)```", text, re.S)
+    return [textwrap.dedent(block) for block in found]
+
+
+def public(module):
+    return {name: getattr(module, name) for name in module.__all__}
+
+
+def test_every_call_fits_its_signature(ball):
+    ours = public(mne_nystrom) | public(mne_nystrom.viz)
+    methods = dict(inspect.getmembers(mne_nystrom.Head(ball.surfaces())))
+    nodes = [node for code in blocks("python") for node in ast.walk(ast.parse(code))]
+    calls = [node for node in nodes if isinstance(node, ast.Call)]
+    assert len(calls) > 40
+    for call in calls:
+        owner, _, name = ast.unparse(call.func).rpartition(".")
+        if name in ours or owner.startswith("mne_nystrom"):
+            function = ours[name]
+        elif re.match(r"[Hh]ead\b", owner):
+            function = methods[name]
+        else:
+            continue
+        keywords = {keyword.arg: None for keyword in call.keywords if keyword.arg}
+        inspect.signature(function).bind(*call.args, **keywords)
+
+
+def test_every_command_is_accepted():
+    text = "".join(blocks("(?:console|bash)")).replace("\\\n", " ")
+    commands = re.findall(r"mne-nystrom (.*)", text)
+    parsed = [make_parser().parse_args(shlex.split(c, True)) for c in commands]
+    assert {args.command for args in parsed} >= {"demo", "head", "forward", "cohort"}
+
+
+def test_every_quoted_message_exists():
+    source = "\n".join(
+        node.value
+        for path in Path(mne_nystrom.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    )
+    text = PAGES["troubleshooting"] + PAGES["troubleshooting-surfaces"]
+    quoted = "".join(re.findall(r"^(``.*``)\n {4}", text, re.M))
+    parts = re.split(r"``|\.\.\.|\b(?:N|M|FILE)\b", quoted)
+    assert len(parts) > 50
+    assert [part for part in parts if part.strip(" ,:") not in source] == []
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set(re.findall(r"\.\. auto\w+:: .*\.(\w+)", PAGES["api"]))
+    assert listed == {*mne_nystrom.__all__, *mne_nystrom.viz.__all__} - {"viz"}
+
+
+def test_the_table_of_tissues():
+    lines = PAGES["segmentations"].splitlines()
+    rule = next(line for line in lines if line.startswith("========== ="))
+    spans = [slice(*found.span()) for found in re.finditer("=+", rule)]
+    for name, sigma in PUBLISHED.items():
+        row = next(line for line in lines if line.startswith(f"``{name}`` "))
+        *numbers, printed = (row[span].strip() for span in spans[1:5])
+        assert float(printed) == sigma
+        for cell, tool in zip(numbers, ["simnibs", "spm", "roast"], strict=True):
+            assert cell == ", ".join(map(str, CONVENTIONS[tool].get(name, ())))
 
 
 @pytest.fixture
 def run(ball, ball_solution, tmp_path, monkeypatch):
     """Run the block that holds some words, and return its variables."""
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"code-block:: python\n\n((?: {4}.*\n)+)", PAGE.read_text())
     info = ball.info(eeg=sphere_points(16, 0.1))
     common = dict(mne=mne, mne_nystrom=mne_nystrom, info=info, trans=ball.trans)
 
     def run(words, **given):
-        (block,) = [block for block in blocks if words in block]
+        (block,) = [code for code in blocks("python", "with-mne") if words in code]
         variables = common | dict(head=ball_solution) | given
-        exec(textwrap.dedent(block), variables)
+        exec(block, variables)
         return variables
 
     return run
