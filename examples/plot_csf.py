@@ -5,7 +5,7 @@ What CSF does to a lead field
 The brain is folded and floats in CSF, which conducts six times as well. We compare a
 synthetic head of that kind with its three-layer model. For a real subject,
 :meth:`Head.from_freesurfer <mne_nystrom.Head.from_freesurfer>` builds the folded head;
-:doc:`/performance` has the differences that were measured on real ones.
+:ref:`the manual <ladder>` has the differences that were measured on real ones.
 """
 
 # %%
