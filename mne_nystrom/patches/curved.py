@@ -97,6 +97,14 @@ class Patches:
         corners = self.positions(reference.lattice(1))
         return norm(corners - np.roll(corners, 1, axis=1)).mean(axis=1)
 
+    @cached_property
+    def inverted(self) -> Array:
+        """Which patches fail to be a graph over their corners' flat triangle."""
+        a, b, c = self.positions(reference.lattice(1)).transpose(1, 0, 2)
+        flat = cross(b - a, c - a)
+        normals = self.sample(reference.lattice(2 * self.degree))[1]
+        return ~((normals @ flat[..., None]).min(axis=(1, 2)) > 0.1 * dot(flat, flat))
+
     def parts(self, owners: Array, cells: Array) -> "Patches":
         """Return parts of the patches `owners` as unconnected patches.
 

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, cg, splu
 from ..meshes.mesh import Mesh
 from ..meshes.smooth import SmoothSurface
 from ..meshes.topology import Sides
-from ..support.arrays import Array, cross, dot, norm, unit
+from ..support.arrays import Array, dot, norm, unit
 from . import reference
 from .curved import Patches
 from .domain import Domain
@@ -50,33 +50,32 @@ def _on_rim(tris: Array, degree: int) -> Array:
     return (Sides(tris).sharing.reshape(-1, 3) == 1) @ on_side.T
 
 
-def _at_nodes(numbers: Array, values: Array) -> Array:
-    """Add up the patches' vectors, shape (n_patches, n_lattice, 3), at their nodes."""
-    places = (3 * numbers[..., None] + np.arange(3)).ravel()
-    return np.bincount(places, values.ravel()).reshape(-1, 3)
-
-
 def _mass_step(
     numbers: Array, areas: Array, mass: Array, sums: Array, nodes: Array, free: Array
 ) -> Array:
-    """Return the step of the `free` nodes after which they have these tested `sums`.
+    """Return the step of the `free` nodes that gives the patches' tested `sums`.
 
     Each patch's own answer, averaged at the shared nodes, is nearly right already, so
     conjugate gradients are far quicker than factoring.
     """
+    order = np.ascontiguousarray(numbers.T)  # so that all patches make one product
+    entries = np.tile(areas, len(mass)), order.ravel(), np.arange(order.size + 1)
+    at_nodes = sparse.csc_array(entries, (len(nodes), order.size))
     inverse, mask = np.linalg.inv(mass), free[:, None]
-    over = mask / np.bincount(numbers.ravel(), areas.repeat(len(mass)))[:, None]
+    over = mask / (at_nodes @ np.ones((order.size, 1)))
 
     def times(matrix: Array, x: Array) -> Array:
-        return _at_nodes(numbers, areas * (matrix @ x.take(numbers, axis=0)))
+        local = x.take(order, axis=0).reshape(len(order), -1)
+        return at_nodes @ (matrix @ local).reshape(-1, 3)
 
     def operator(matrix: Array, scale: Array) -> LinearOperator:
         def product(x: Array) -> Array:
             return (scale * times(matrix, scale * x.reshape(-1, 3))).ravel()
 
-        return LinearOperator((sums.size, sums.size), product, dtype=float)
+        return LinearOperator((nodes.size, nodes.size), product, dtype=float)
 
-    right = (mask * (sums - times(mass, nodes))).ravel()
+    tested = at_nodes @ sums.transpose(1, 0, 2).reshape(-1, 3)
+    right = (mask * (tested - times(mass, nodes))).ravel()
     step = cg(operator(mass, mask), right, rtol=1e-4, M=operator(inverse, over))[0]
     return step.reshape(-1, 3)
 
@@ -91,16 +90,15 @@ def _least_squares(
     numbers = reference.number_lattice(like.tris, degree)
     basis = reference.lagrange(reference.lattice(degree), degree)
     values = basis @ reference.monomials(rule.uv, degree).T
-    areas = like.sizes[:, None, None] ** 2
-    tests = values * rule.weights
-    sums = _at_nodes(numbers, areas * (tests @ points))
-    nodes, free = np.zeros(sums.shape), np.ones(len(sums), bool)
+    tests, count = values * rule.weights, numbers.max() + 1
+    nodes, free = np.zeros((count, 3)), np.ones(count, bool)
     nodes[numbers] = start = like.positions(reference.lattice(degree))
     if domain.rim is not None:
         held = _on_rim(like.tris, degree)
         nodes[numbers[held]] = domain.rim.project(start[held])
         free[numbers[held]] = False
-    nodes += _mass_step(numbers, areas, tests @ values.T, sums, nodes, free)
+    mass, sums = tests @ values.T, tests @ points
+    nodes += _mass_step(numbers, like.sizes**2, mass, sums, nodes, free)
     return Patches.through(like.tris, nodes[numbers], degree, like.name)
 
 
@@ -181,14 +179,6 @@ def misfit(patches: Patches, surface: SmoothSurface) -> Array:
     return np.abs(_heights(patches, surface, uv)[1])
 
 
-def inverted(patches: Patches) -> Array:
-    """Tell which patches fail to be a graph over their corners' flat triangle."""
-    a, b, c = patches.positions(reference.lattice(1)).transpose(1, 0, 2)
-    flat = cross(b - a, c - a)[:, None]
-    normals = patches.sample(reference.lattice(2 * patches.degree))[1]
-    return ~(dot(normals, flat).min(axis=1) > 0.1 * dot(flat, flat)[:, 0])
-
-
 def adrift(patches: Patches, domain: Domain) -> Array:
     """Tell which patches leave a gap at the rim."""
     gaps = np.zeros((len(patches), len(lattice := reference.lattice(8))))
@@ -202,7 +192,7 @@ def _upright(plain: Array, curved: Patches, kept: Array, free: Array) -> Patches
     """Apply `_blend`, and keep less at the `free` corners of inverted patches."""
     while True:
         result = _blend(plain, curved, kept)
-        corners = curved.tris[inverted(result)].ravel()
+        corners = curved.tris[result.inverted].ravel()
         if not kept[corners := corners[free[corners]]].any():
             return result
         kept[corners] = np.maximum(kept[corners] - 0.25, 0)
@@ -210,7 +200,7 @@ def _upright(plain: Array, curved: Patches, kept: Array, free: Array) -> Patches
 
 def set_upright(patches: Patches, layout: Mesh) -> Patches:
     """Draw inverted patches towards their flat triangles until none is inverted."""
-    if not inverted(patches).any():
+    if not patches.inverted.any():
         return patches
     kept = np.ones(len(layout.rr))
     return _upright(flat_nodes(layout, patches.degree), patches, kept, kept > 0)

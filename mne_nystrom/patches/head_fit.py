@@ -79,6 +79,9 @@ def fit_head(
         goals = replace(goals, growth=min(goals.growth, goals.beside_flat))
 
     def curved() -> list[SurfaceFit]:
+        # Resampling needs these trees last, so a spare worker can have them ready.
+        for k in edges:
+            _ = anatomy.interfaces[k].mesh.tree
         first = fits or _first_fits(anatomy, goals, edges, workers)
         first = [one for one in first if one.index not in edges]
         return list(workers.map(lambda one: one.improved(goals), first, ""))
@@ -258,7 +261,7 @@ def _faulty(
     """Tell which patches of each interface fold, cross, nearly cross or leave a rim."""
     faulty = {}
     for k, one in fits.items():
-        faulty[k] = fit.inverted(one.patches) | fit.adrift(one.patches, one.domain)
+        faulty[k] = one.patches.inverted | fit.adrift(one.patches, one.domain)
         faulty[k][_crossing_itself(one)] = True
     for i, j in anatomy.neighbours():
         if i in fits and j in fits:

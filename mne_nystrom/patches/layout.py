@@ -83,7 +83,7 @@ def _move(mesh: Mesh, rr: Array) -> Mesh:
         rr[corners] = mesh.rr[corners]
 
 
-def _relax(mesh: Mesh, domain: Domain, sizes: Array) -> Mesh:
+def _relax(mesh: Mesh, domain: Domain, sizes: Array, settle: bool) -> Mesh:
     """Slide each vertex to the centre of its triangles, weighted by their excess."""
     weights = (norm(mesh.area_vectors) + 1e-100) / sizes[mesh.tris].mean(axis=1) ** 3
     centres = mesh.rr[mesh.tris].mean(axis=1)
@@ -94,7 +94,8 @@ def _relax(mesh: Mesh, domain: Domain, sizes: Array) -> Mesh:
     if domain.rim is not None:
         a, b = rim_edges(mesh.tris)
         step[a] = domain.rim.evened(mesh.rr, a, b, sizes) - mesh.rr[a]
-    return _move(mesh, domain.settle(mesh, mesh.rr + step))
+    rr = mesh.rr + step
+    return _move(mesh, domain.settle(mesh, rr) if settle else rr)
 
 
 def _without_ears(mesh: Mesh, domain: Domain) -> Mesh:
@@ -127,5 +128,6 @@ def lay_out(
         if round_ % 4 == 3:
             mesh = _without_ears(mesh, domain)
             sizes = field(mesh.rr)
-        mesh = _relax(mesh, domain, sizes)
+        # A step along the tangent leaves the surface by little.
+        mesh = _relax(mesh, domain, sizes, round_ % 2 == 1 or not domain.closed)
     return mesh

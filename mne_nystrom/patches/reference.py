@@ -92,9 +92,21 @@ def number_lattice(tris: Array, degree: int) -> Array:
     """Give each lattice node of a mesh one number, shared by all its triangles."""
     steps = exponents(degree)
     shares = np.column_stack([degree - steps.sum(axis=1), steps])
-    # A node is known by its corners' shares in it, whichever triangle lists them.
-    base = (int(tris.max()) + 1) * (degree + 1)
-    keys = np.sort(np.where(shares > 0, tris[:, None] * (degree + 1) + shares, 0))
-    pairs = np.unique(keys[..., 0] * base + keys[..., 1], return_inverse=True)[1]
-    whole = pairs.reshape(len(tris), -1) * base + keys[..., 2]
-    return np.unique(whole, return_inverse=True)[1].reshape(len(tris), -1)
+    numbers = np.empty((len(tris), len(shares)), np.int64)
+    used, corners = np.unique(tris, return_inverse=True)
+    corners, count = corners.reshape(-1, 3), len(used)
+    numbers[:, shares.argmax(axis=0)] = corners
+    if degree == 1:
+        return numbers
+    ends = np.roll(corners, -1, axis=1)
+    keys = np.minimum(corners, ends) * count + np.maximum(corners, ends)
+    known, edges = np.unique(keys, return_inverse=True)
+    first = count + (degree - 1) * edges.reshape(-1, 3) - 1
+    for k in range(3):  # along an edge, from its lower end on
+        on = (shares[:, k - 1] == 0) & (shares.max(axis=1) < degree)
+        along = np.where((corners < ends)[:, [k]], shares[on, k - 2], shares[on, k])
+        numbers[:, on] = first[:, [k]] + along
+    inner = shares.min(axis=1) > 0
+    own = np.arange(len(tris) * inner.sum()).reshape(len(tris), -1)
+    numbers[:, inner] = count + (degree - 1) * len(known) + own
+    return numbers

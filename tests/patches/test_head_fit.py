@@ -10,7 +10,6 @@ from mne_nystrom.meshes.crossings import find_crossings
 from mne_nystrom.meshes.remesh import remesh
 from mne_nystrom.meshes.smooth import SmoothSurface
 from mne_nystrom.patches import reference
-from mne_nystrom.patches.fit import inverted
 from mne_nystrom.patches.head_fit import fit_head
 from mne_nystrom.patches.sizing import PatchGoals
 from mne_nystrom.support.arrays import norm, unit
@@ -101,7 +100,7 @@ def test_hard_heads_get_sound_patches(name):
     dense = [one.patches.tessellate(10) for one in fits]
     for one, mesh, (_, tris) in zip(fits, dense, head, strict=True):
         assert euler(one.patches.tris) == euler(tris)
-        assert not inverted(one.patches).any()
+        assert not one.patches.inverted.any()
         assert not len(find_crossings(mesh).pairs)
         assert mesh.volume == pytest.approx(one.domain.mesh.volume, rel=1e-2)
         # Every patch agrees with whichever neighbour wrote the shared nodes last.
