@@ -77,6 +77,26 @@ def rim_loops(tris: Array) -> list[Array]:
     return loops
 
 
+def flat_where_grazing(
+    surfaces: Sequence[SmoothSurface], points: Array, reach: float
+) -> list[SmoothSurface]:
+    """Take the bulge from surfaces where they graze each other, at some of `points`.
+
+    Their meshes were cut there, and the bulges would cross somewhere else.
+    """
+    feet, normals = [one.mesh.closest(points) for one in surfaces], []
+    for one, foot in zip(surfaces, feet, strict=True):
+        on = foot.distance[:, None] < reach / 2
+        normals.append(on * unit(one.mesh.area_vectors[foot.triangle]))
+    cosines = np.abs(np.einsum("ink,jnk->ijn", normals, normals))
+    cosines[np.diag_indices(len(surfaces))] = 0
+    grazing = cosines.max(axis=1) > 1 - 2 * _GRAZING
+    return [
+        one.flattened(points[own], 0) if own.any() else one
+        for one, own in zip(surfaces, grazing, strict=True)
+    ]
+
+
 def onto_all(points: Array, meeting: Sequence[tuple[SmoothSurface, Array]]) -> Array:
     """Move points to where smooth surfaces meet, each with its mask of the points."""
     start = points

@@ -50,10 +50,10 @@ class SmoothSurface:
         bulge[mesh.tris.T[askew & plump]] = 0
         return cls(mesh, normals, bulge)
 
-    def flattened(self, points: Array) -> "SmoothSurface":
-        """Return the surface with its bulge halved around `points`."""
+    def flattened(self, points: Array, kept: float = 0.5) -> "SmoothSurface":
+        """Return the surface with only a share of its bulge `kept` around `points`."""
         bulge = self.bulge.copy()
-        bulge[self.mesh.tris[self.mesh.closest(points).triangle]] /= 2
+        bulge[self.mesh.tris[self.mesh.closest(points).triangle]] *= kept
         return SmoothSurface(self.mesh, self.normals, bulge)
 
     @cached_property

@@ -184,7 +184,7 @@ def adrift(patches: Patches, domain: Domain) -> Array:
     gaps = np.zeros((len(patches), len(lattice := reference.lattice(8))))
     if domain.rim is not None:
         points = patches.positions(lattice)[held := _on_rim(patches.tris, 8)]
-        gaps[held] = norm(domain.rim.project(points) - points) - domain.rim.step / 2
+        gaps[held] = norm(domain.rim.project(points) - points) - domain.rim.step / 10
     return gaps.max(axis=1) > 0.02 * patches.sizes
 
 

@@ -11,7 +11,7 @@ from ..anatomy.anatomy import CONTACT, Anatomy
 from ..anatomy.thin import check_thickness, thin_interfaces
 from ..meshes.crossings import find_crossings
 from ..meshes.mesh import Mesh
-from ..meshes.rims import Rim
+from ..meshes.rims import Rim, flat_where_grazing
 from ..meshes.smooth import SmoothSurface
 from ..support.arrays import Array, norm
 from ..support.workers import Workers
@@ -23,9 +23,9 @@ from .sizing import PatchGoals, rim_scale, size_scale
 from .surface_fit import SurfaceFit
 
 _MEND_ROUNDS = 8
-# From this round on, faulty patches may stay in the wedges of a grazing cut, if they
-# have less than this share of the skin's area: 3 mm² in an adult.
-_STUBBORN, _SPECKS = 3, 2e-5
+# After those, faulty patches may stay in the wedges of a grazing cut, if they have less
+# than this share of the skin's area: 3 mm² in an adult.
+_SPECKS = 2e-5
 # A patch that is further than this from the input, over its size, may hide a crossing.
 _LOOSE = 0.02
 # Mending gives up when it has multiplied the patches by this much.
@@ -126,15 +126,13 @@ def _mended(
         flat = clear_of(anatomy, flat, facets)
         faulty = _faulty(anatomy, by_index, flat)
         left = {k: bad for k, bad in faulty.items() if bad.any()}
-        if round_ >= _STUBBORN and _are_specks(by_index, left):
-            return by_index, flat, {}
         if not left or round_ == _MEND_ROUNDS:
             break
         if sum(len(f.patches) for f in fits) > limit:
             break
         pairs = list(zip(fits, faulty.values(), strict=True))
         fits = list(workers.map(lambda pair: _mend(*pair), pairs, ""))
-    return by_index, flat, left
+    return by_index, flat, {} if _are_specks(by_index, left) else left
 
 
 def _are_specks(fits: Mapping[int, SurfaceFit], faulty: Mapping[int, Array]) -> bool:
@@ -170,15 +168,15 @@ def _domains(anatomy: Anatomy) -> dict[int, Domain]:
         for one in anatomy.interfaces
         if one.sheet not in anatomy.folded_sheets
     )
-    smooth = {sheet: SmoothSurface.through(sheet) for sheet in sheets}
+    surfaces = [SmoothSurface.through(sheet) for sheet in sheets]
     reach, domains = CONTACT * anatomy.skin.radius, {}
+    if anatomy.junctions:
+        cuts = np.vstack([one.rim for one in anatomy.interfaces])
+        surfaces = flat_where_grazing(surfaces, cuts, reach)
+    smooth = dict(zip(sheets, surfaces, strict=True))
     for k, one in enumerate(anatomy.interfaces):
         if any(map(anatomy.conducts, one.sides)) and k not in anatomy.folded:
-            rim = (
-                None
-                if anatomy.is_nested
-                else Rim.of(one.mesh, [*smooth.values()], reach)
-            )
+            rim = None if anatomy.is_nested else Rim.of(one.mesh, surfaces, reach)
             domains[k] = Domain(one.mesh, smooth[one.sheet], rim)
     return domains
 

@@ -8,7 +8,8 @@ from scipy.spatial.distance import cdist
 
 from ..meshes.mesh import Mesh
 from ..meshes.remesh import remesh
-from ..meshes.rims import rim_edges
+from ..meshes.rims import Rim
+from ..meshes.topology import Sides
 from ..support.arrays import Array, dot, norm, unit
 from .domain import Domain
 
@@ -17,6 +18,8 @@ EQUILATERAL = np.sqrt(3) / 4
 # Sizes grow by at most this much over a unit of distance.
 _GRADING = 0.5
 _RELAXATIONS = 16
+# How far a side may bulge, over its length: it then turns by 50 degrees.
+_BULGE = 0.11
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +95,33 @@ def _relax(mesh: Mesh, domain: Domain, sizes: Array, settle: bool) -> Mesh:
     step, normals = sums[:, :3] / sums[:, 6:] - mesh.rr, unit(sums[:, 3:6])
     step -= normals * dot(step, normals)[:, None]
     if domain.rim is not None:
-        a, b = rim_edges(mesh.tris)
+        a, b, apex, bulges = _bulges(mesh, domain.rim)
+        # A side that bulges into its triangle would otherwise invert the patch.
+        inward = dot(bulges, mesh.rr[apex] - mesh.rr[a]) > 0
+        np.add.at(step, apex[inward], bulges[inward])
         step[a] = domain.rim.evened(mesh.rr, a, b, sizes) - mesh.rr[a]
     rr = mesh.rr + step
     return _move(mesh, domain.settle(mesh, rr) if settle else rr)
+
+
+def _bulges(mesh: Mesh, rim: Rim) -> tuple[Array, Array, Array, Array]:
+    """Return the rim's sides, as ends and apex, and the step from each to the rim."""
+    t, k = np.divmod(np.flatnonzero(Sides(mesh.tris).sharing == 1), 3)
+    a, b, apex = (mesh.tris[t, k - back] for back in (0, 2, 1))
+    middles = (mesh.rr[a] + mesh.rr[b]) / 2
+    return a, b, apex, rim.project(middles) - middles
+
+
+def _along_bends(mesh: Mesh, domain: Domain) -> Mesh:
+    """Split the sides along which the rim turns too far."""
+    if domain.rim is None:
+        return mesh
+    a, b, _, bulges = _bulges(mesh, domain.rim)
+    lengths = norm(mesh.rr[a] - mesh.rr[b])
+    bent = (norm(bulges) > _BULGE * lengths) & (lengths > 2 * domain.rim.step)
+    if not bent.any():
+        return mesh
+    return remesh.split(mesh, *np.sort([a[bent], b[bent]], axis=0))
 
 
 def _without_ears(mesh: Mesh, domain: Domain) -> Mesh:
@@ -126,6 +152,8 @@ def lay_out(
     for round_ in range(_RELAXATIONS):
         mesh = remesh.flip(mesh)
         if round_ % 4 == 3:
+            if round_ < _RELAXATIONS - 1:
+                mesh = _along_bends(mesh, domain)
             mesh = _without_ears(mesh, domain)
             sizes = field(mesh.rr)
         # A step along the tangent leaves the surface by little.

@@ -94,7 +94,7 @@ def collapse(mesh: Mesh, sizes: Array, count: int, ranks: Array) -> tuple[Mesh, 
         order = short[np.argsort(lengths[short])]
         if not closed:
             a, b = np.where(ranks[b] > ranks[a], [b, a], [a, b])
-            longest = np.where(ranks[a] * ranks[b], 0.35, 0.45) if limit > 0 else 0.25
+            longest = np.where(ranks[a] * ranks[b], 0.3, 0.45) if limit > 0 else 0.22
             order, limit = order[(lengths < longest)[order]], limit if limit > 0 else n
             order = order[_keeps_rim(now, ranks, sizes, a[order], b[order])]
         edges = np.stack([a[order], b[order]], axis=1)
