@@ -18,13 +18,17 @@ from scipy import sparse
 from ..anatomy.anatomy import OUTSIDE
 from ..meshes.mesh import join
 from ..meshes.rims import exact_winding, label_walls
+from ..meshes.topology import Sides
 from ..patches.curved import Enclosure
-from ..support.arrays import Array
+from ..support.arrays import Array, span
 from .basis import Basis
 from .flat import FlatBasis
 
 # Rims that come this close, over the size of the patches, are one.
 _SEAM = 0.02
+# In the wedge of a grazing cut, surfaces overlap by their bulge however small their
+# patches are. So those of an open one count as at least this share of the head's width.
+_LEAST_AT_RIM = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,4 +188,8 @@ class Boundaries:
         rows = [
             b.values_at(foot, c) for (b, foot), c in zip(pairs, defects, strict=True)
         ]
+        least = _LEAST_AT_RIM * max(span(b.patches.centres) for b in self.bases)
+        for k, foot in enumerate(feet):
+            if not Sides(self.bases[k].patches.tris).closed:
+                distances[k] = np.minimum(distances[k], foot.distance / least)
         return defects, distances, rows

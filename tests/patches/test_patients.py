@@ -68,7 +68,10 @@ def test_lesions_and_sinuses_that_graze_a_real_skull_are_fitted(data, k):
         bem = make_head_model([(other[f"{n}_rr"], other[f"{n}_tris"]) for n in layers])
     surface = shapes[f"{name}_rr"], shapes[f"{name}_tris"]
     sigma, within = shapes["conductivities"][k], str(shapes["within"][k]) or None
-    assert_watertight(Head(bem).with_tissue(name, surface, sigma, within=within))
+    head = Head(bem).with_tissue(name, surface, sigma, within=within)
+    assert_watertight(head)
+    if name == "resection":  # whose patches overlap a little in a wedge
+        assert "4 tissues" in repr(make_nystrom_solution(head))
 
 
 def test_flat_triangles_stand_in_where_no_patches_fit(shells, monkeypatch):
