@@ -32,11 +32,11 @@ from .segmentation import Segmentation
 _STEP, _ADULT, _LEAST_STEP = 1e-3, 0.066, 0.7e-3
 # The rest are in voxels. Pial surfaces leave hairlines of CSF between touching gyri,
 # which a blur closes. In a volume of labels, a sulcus of one voxel is meant.
-_PIAL_BLUR, _LABEL_BLUR, _WHITE_BLUR = 0.85, 0.7, 0.85
+_PIAL_BLUR, _LABEL_BLUR, _WHITE_BLUR = 0.85, 0.6, 0.85
 # The least CSF under a subject's inner skull, and under one that follows the labels.
-_UNDER_SKULL, _UNDER_LABELS = 1.0, 0.5
+_UNDER_SKULL, _UNDER_LABELS = 1.0, 0.25
 # The smallest island or pocket that is kept, and the smallest cavity.
-_SPECK, _CAVITY = 100, 500
+_SPECK, _CAVITY = 50, 500
 
 
 @dataclass(frozen=True, eq=False)

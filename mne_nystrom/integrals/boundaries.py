@@ -99,6 +99,13 @@ class Boundaries:
             else ()
         ):
             winding = exact_winding(basis.patches.facets, points)
+            # Between its facets, a patch may dip a hair into a closed flat interface.
+            whole, usual = np.rint(winding), np.median(winding)
+            if (
+                np.allclose(winding, whole, atol=0.1)
+                and np.mean(whole != np.rint(usual)) < 0.01
+            ):
+                winding[whole != np.rint(usual)] = usual
             for tissue, sign in zip(sides, (1, -1), strict=True):
                 if 0 <= tissue < len(shares):
                     shares[tissue] -= sign * winding

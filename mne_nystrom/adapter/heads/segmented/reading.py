@@ -74,7 +74,7 @@ def read_numbers(image: Segmented) -> Image:
     whole = np.rint(values) if values.dtype.kind == "f" else values
     low, high = whole.min(), whole.max()
     # A scale factor in the header leaves labels a little off.
-    fractions = whole is not values and np.abs(values - whole).max() > 0.02
+    fractions = whole is not values and np.abs(values - whole).max() > 0.1
     if fractions and low >= 0 and high <= 1:
         raise ValueError(
             f"{read.name} is one probability map, not a volume of labels. Pass the "
