@@ -13,7 +13,7 @@ from ..meshes.mesh import Mesh, join
 from ..meshes.wrinkles import is_folded
 from ..support.arrays import dot, norm, unit
 from ..volumes.grid import Grid, pieces
-from ..volumes.levels import blurred, eroded, parted, sharp, without_specks
+from ..volumes.levels import eroded, parted, sharp, without_specks
 from .anatomy import Anatomy
 from .gaps import head_scale
 
@@ -44,8 +44,9 @@ def without_contacts(
         inside = np.flatnonzero(level > 0)
         found = anatomy.tissue_at(grid.centres(inside[:: 1 + len(inside) // 1000]))
         host = int(np.bincount(found[found >= 0]).argmax())
-        room = blurred(grid.filled_by(anatomy.boundary({host})), _BLUR)
-        level = np.minimum(level, eroded(room))
+        # Any voxel that the host does not fill is out, so that narrow clefts count.
+        room = eroded(grid.filled_by(anatomy.boundary({host})) > 0.9)
+        level = np.minimum(level, sharp(room.astype(np.float32), _BLUR))
     kept = pieces(grid.boundary(without_specks(parted(level), _SPECK)))
     kept = [piece for piece in kept if abs(piece.volume) > _SPECK / 2 * step**3]
     return (join(kept, solids[0].name), host) if kept else None

@@ -153,3 +153,15 @@ def test_white_and_grey_sheets_cross_nothing():
     for inner, outer in zip(made[:2], made[1:3], strict=True):
         assert not len(find_crossings(inner).pairs)
         assert not len(find_crossings(inner, outer).pairs)
+
+
+def test_a_folded_tissue_along_the_cortex_stays_within_it():
+    rr, tris = ball(1280)
+    grey = wrinkled(0.025, name="brain", depth=0.25)
+    layers = [grey, *(Mesh(radius * rr, tris) for radius in (0.07, 0.075, 0.08))]
+    head = Head._of(Anatomy.nested(layers, [0.3, 1.79, 0.01, 0.3]))
+    along = grey.rr * (1 + 0.004 * np.sin(90 * grey.rr[:, :1])), grey.tris
+    with pytest.warns(RuntimeWarning, match="runs along the wall of the brain"):
+        anatomy = head.with_tissue("white", along, 0.126)._anatomy
+    assert [face.sides for face in anatomy.interfaces[4:]] == [(4, 0)]
+    assert anatomy.interfaces[4].mesh.volume > 0.6 * grey.volume
