@@ -19,6 +19,10 @@ from .sharp import is_near, sharp_part
 from .system import SourceSystem
 
 MU_0 = 4e-7 * np.pi
+# In patch sizes. An array with a coil this close is on the scalp, and its patches are
+# refined further out still, so that a row hardly jumps where the refinement ends. A
+# helmet stays about 1.4 from the inner skull, and needs none.
+_ON_SCALP, _REFINED = 1.0, 1.5
 
 
 class Coils(NamedTuple):
@@ -72,8 +76,8 @@ def coil_transfer(system: SourceSystem, coils: Coils, workers: Workers) -> Trans
 
     # On-scalp sensors come close enough to resolve more than the patches do.
     for i in system.facing:
-        near = is_near(head.bases[i], points, 0.8)
-        if near.any() and head.jumps[i]:
+        if head.jumps[i] and is_near(head.bases[i], points, _ON_SCALP).any():
+            near = is_near(head.bases[i], points, _REFINED)
             seen_by = partial(view, -head.reflection(i))
             transfer += sharp_part(
                 head.bases[i],
@@ -82,6 +86,7 @@ def coil_transfer(system: SourceSystem, coils: Coils, workers: Workers) -> Trans
                 seen_by,
                 GRAD_SINGLE,
                 sums.shape[0],
+                _REFINED,
             )
     return transfer.mixed(MU_0 * identity)
 

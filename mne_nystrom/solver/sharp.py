@@ -41,7 +41,13 @@ def is_near(basis: Basis, points: Array, reach: float) -> Array:
 
 
 def sharp_part(
-    coarse: Basis, points: Array, owners: Array, view: View, kind: int, n_sensors: int
+    coarse: Basis,
+    points: Array,
+    owners: Array,
+    view: View,
+    kind: int,
+    n_sensors: int,
+    reach: float = 1.0,
 ) -> Transfer:
     """Return the correction for all sensors.
 
@@ -57,6 +63,8 @@ def sharp_part(
         The kernel from a dipole to the unknown.
     n_sensors : int
         How many rows the result has.
+    reach : float
+        A patch is refined within so many times its size of a point.
     """
     broken = replace(coarse, broken=True)
     sensors, first = np.unique(owners, return_index=True)
@@ -64,7 +72,8 @@ def sharp_part(
     rows = [np.zeros((n_sensors, b.size), np.float32) for b in (broken, coarse)]
     transfer = Transfer.from_surfaces([broken, coarse], kind, rows)
     for group in (sensors[block] for block in compact_blocks(points[first], _GROUP)):
-        parts, parents = _refined(coarse.patches, points[np.isin(owners, group)])
+        own = points[np.isin(owners, group)]
+        parts, parents = _refined(coarse.patches, own, reach)
         fine = replace(broken, patches=parts)
         of_fine, of_broken = view([fine, broken], group)
         of_coarse = of_broken @ coarse.in_terms_of(broken)
@@ -76,18 +85,18 @@ def sharp_part(
     return transfer
 
 
-def _refined(patches: Patches, points: Array) -> tuple[Patches, Array]:
-    """Quarter the patches that are larger than their distance from `points`.
+def _refined(patches: Patches, points: Array, reach: float) -> tuple[Patches, Array]:
+    """Quarter the patches that lie within `reach` times their size of `points`.
 
     Returns the parts, and the patches that they replace.
     """
     tree = KDTree(points)
-    reach = tree.query(patches.centres)[0] / patches.sizes
-    owners = parents = np.flatnonzero(reach <= max(reach.min(), 1))
+    apart = tree.query(patches.centres)[0] / patches.sizes
+    owners = parents = np.flatnonzero(apart <= max(apart.min(), reach))
     cells = np.tile([0.0, 0.0, 1.0], (len(owners), 1))
     for _ in range(_LEVELS):
         parts = patches.parts(owners, cells)
-        cut = tree.query(parts.centres)[0] < parts.sizes
+        cut = tree.query(parts.centres)[0] < reach * parts.sizes
         quarters = cells[cut, None] * [1, 1, 0] + cells[cut, None, 2:] * QUARTERS
         owners = np.r_[owners[~cut], np.repeat(owners[cut], 4)]
         cells = np.vstack([cells[~cut], quarters.reshape(-1, 3)])

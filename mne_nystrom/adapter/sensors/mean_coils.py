@@ -12,10 +12,12 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ...integrals.kernels import CURL, GRAD_SINGLE, sum_points
+from ...integrals.kernels import CURL, GRAD_SINGLE, SOFTENING, evaluate, sum_points
 from ...linalg.sparse_fit import sparse_fit
 from ...meshes.mesh import Mesh
 from ...support.arrays import Array, cross, dot, norm, unit
+from ...support.jit import kernel
+from ...support.jit.lanes import LANES, aligned, load, padded, store
 
 # What the fit of a coil, and that of the poses, may miss of a reading.
 _COIL_TOLERANCE, _POSE_TOLERANCE = 3e-4, 1e-4
@@ -124,34 +126,79 @@ class MovingPoints:
         fit = _fit(seen @ seen.T, seen @ wanted[:, None], wanted, _POSE_TOLERANCE, most)
         return (self.poses[fit[0]], fit[1][:, 0]) if fit else (self.poses, self.weights)
 
+    def measure(self, tests: Array) -> Array:
+        """Return the mean reading of a current along each axis, shape (3, n_tests)."""
+        origin = tests.mean(axis=0)  # which single precision must not be spent on
+        poses = self.poses[:, :3].copy()
+        poses[..., 3] -= origin
+        packed = padded((tests - origin).T.astype(np.float32))
+        out, count = aligned(packed.shape, np.float32), len(self.points)
+        _sum_poses(
+            poses,
+            self.weights / (4 * np.pi),
+            np.c_[self.points, self.directions].copy(),
+            packed,
+            np.zeros((7, count), np.float32),
+            aligned((3, count, LANES), np.float32),
+            out,
+        )
+        return out[:, : len(tests)]
+
     def few_points(self, tests: Array) -> Array:
         """Return a `cloud` of few points that measures the same of currents."""
-        cloud, count = self.cloud(), len(self.points)
-        if len(self.poses) <= 1:
-            return cloud
-        # Each of the coil's points in turn, and in a pose of its own.
-        turns = np.random.default_rng(0).random((len(self.poses), count)).argsort(0)
-        spread = (turns * count + np.arange(count)).ravel()
+        n_poses, count = len(self.poses), len(self.points)
+        if n_poses <= 1:
+            return self.cloud()
+        order = np.random.default_rng(0).permutation(n_poses)
         for size in _N_CANDIDATES:
-            if size >= len(spread):
-                return cloud
-            fitted = _few_points(cloud, cloud[:3, spread[:size]].T, tests)
-            if fitted is not None:
+            if size >= n_poses * count:
+                return self.cloud()
+            # Each of the coil's points in turn, and in a pose of its own.
+            turns, which = np.divmod(np.arange(size), count)
+            poses = self.poses[order[(turns + which * n_poses // count) % n_poses], :3]
+            candidates = dot(poses[..., :3], self.points[which, None]) + poses[..., 3]
+            if (fitted := _few_points(self, candidates, tests)) is not None:
                 return fitted
         # It moves far, for its distance from the head: take each half of its way.
-        middles = cloud[:3].reshape(3, -1, count).mean(axis=2)
+        middles = (self.poses[:, :3] @ np.r_[self.points.mean(axis=0), 1]).T
         halves = np.array_split(middles[middles.var(axis=1).argmax()].argsort(), 2)
         return np.hstack([self.among(half).few_points(tests) for half in halves])
 
 
-def _few_points(cloud: Array, candidates: Array, tests: Array) -> Array | None:
-    """Return those `candidates` and directions that do for `cloud`, if a few do."""
+@kernel
+def _sum_poses(
+    poses: Array,
+    weights: Array,
+    coil: Array,
+    targets: Array,
+    moved: Array,
+    values: Array,
+    out: Array,
+) -> None:
+    """Add to `out` the CURL of a `coil`'s points and directions in all `poses`."""
+    for p in range(len(poses)):
+        for q in range(len(coil)):
+            for a in range(3):
+                point, direction = poses[p, a, 3], 0.0
+                for b in range(3):
+                    point += poses[p, a, b] * coil[q, b]
+                    direction += poses[p, a, b] * coil[q, 3 + b]
+                moved[a, q], moved[3 + a, q] = point, weights[p] * direction
+        for t in range(0, out.shape[1], LANES):
+            at = load(targets, (0, t)), load(targets, (1, t)), load(targets, (2, t))
+            evaluate(CURL, moved, len(coil), at, SOFTENING, values)
+            for c in range(3):
+                total = load(values, (c, 0))
+                for q in range(1, len(coil)):
+                    total = total + load(values, (c, q))
+                store(out, (c, t), load(out, (c, t)) + total)
+
+
+def _few_points(coil: MovingPoints, candidates: Array, tests: Array) -> Array | None:
+    """Return those `candidates` and directions that do for `coil`, if a few do."""
     n = len(candidates)
     tests, weights = _tests_around(tests, candidates[:: n // 18], 3 * n)
-    # Short sums, which single precision keeps exact.
-    rows = np.arange(cloud.shape[1]) % 16
-    wanted = sum_points(CURL, np.vstack([cloud, rows]), rows, tests)
-    wanted = wanted.sum(axis=0, dtype=float) * weights
+    wanted = coil.measure(tests) * weights
     charges = np.vstack([candidates.T, np.full((4, n), -1.0)])
     # A point with the direction d measures this, crossed with d.
     fields = sum_points(GRAD_SINGLE, charges, np.arange(n), tests) * weights
