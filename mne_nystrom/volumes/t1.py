@@ -33,6 +33,9 @@ _DARK = 0.25
 # An edge that scores less than this does not vote.
 _CLEAR = 0.08
 _STEP = 0.5 * MM
+# Over the brain's radius. Face and neck reach beyond it by 0.55 or more, even in a tight
+# field of view, and a margin of 13 mm by 0.37. An adult's scalp has about 0.11.
+_FACE, _THIN_SCALP = 0.45, 0.07
 
 
 class NoScalp(ValueError):
@@ -51,11 +54,14 @@ class Shells:
         The share of each one's upper half that rests on typical thicknesses.
     hollow : float
         The share of the upper half that has a cavity under it instead of brain.
+    trimmed : bool
+        Whether the image ends close around the brain, and not with a scalp all over.
     """
 
     meshes: tuple[Mesh, ...]
     guessed: tuple[float, ...]
     hollow: float
+    trimmed: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,16 +118,27 @@ def find_shells(
     cavity = _cavity(rays, along, radii, edge, skin)
     envelope = _envelope(rays, np.maximum(edge, cavity))
     outer, bone_seen = _outer_skull(image, envelope, skin)
+    trimmed = _is_trimmed(envelope, skin, bone_seen)
+    upper = rays.up > 0
+    if trimmed and np.median((skin - outer)[upper]) < _THIN_SCALP * np.median(envelope):
+        raise NoScalp
     inner, dura_seen = _inner_skull(image, envelope, outer)
     outer = _above(rays, outer, inner, _LEAST_SKULL)
     skin, skin_seen = _scalp(rays, skin, shown, outer)
-    upper = rays.up > 0
     names = "inner skull", "outer skull", "scalp"
     return Shells(
         tuple(map(rays.mesh, (inner, outer, skin), names)),
         tuple(1 - float(s[upper].mean()) for s in (dura_seen, bone_seen, skin_seen)),
         float(np.mean(cavity[upper] > 0)),
+        trimmed,
     )
+
+
+def _is_trimmed(envelope: Array, skin: Array, bone_seen: Array) -> bool:
+    """Tell an image that was stripped with a margin; a phantom has no face either."""
+    room = (skin - envelope) / np.median(envelope)
+    faceless = np.percentile(room, 95) < _FACE
+    return bool(faceless and np.mean(~bone_seen & (room > 0.05)) > 0.05)
 
 
 def _last(mask: Array) -> Array:

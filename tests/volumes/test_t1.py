@@ -1,9 +1,11 @@
 import nibabel as nib
 import numpy as np
 import pytest
+from scipy import ndimage
 from subjects import scan
 
 from mne_nystrom.adapter.heads.icosahedra import icosahedron
+from mne_nystrom.adapter.heads.subject.files import read_aseg, read_t1
 from mne_nystrom.volumes.t1 import NoScalp, find_shells
 
 VOXEL = 1.5e-3
@@ -57,6 +59,7 @@ def test_the_surfaces_lie_where_they_were_drawn(phantom, noise, bias, scale):
     assert max(np.median(each) for each in errors) < 0.75
     assert max(each.max() for each in errors) < 2.5
     assert max(found.guessed[1:]) < 0.02 and not found.hollow
+    assert not found.trimmed
 
 
 def test_marrow_and_a_marker_are_no_scalp(phantom):
@@ -98,6 +101,24 @@ def test_the_skull_does_not_sink_into_a_cavity(phantom):
 def test_an_image_without_a_scalp(phantom, kept):
     with pytest.raises(NoScalp):
         find(phantom, scan(phantom[1]) * np.isin(phantom[1], range(1, kept + 1)))
+
+
+def test_an_image_stripped_with_a_margin(data):
+    folder = data / "subjects" / "sample_ecog"
+    labels, t1 = read_aseg(folder).segmentation, read_t1(folder)
+    to_labels = np.linalg.solve(labels.affine, t1.affine) * [2, 2, 2, 1]
+    coarse = ndimage.affine_transform(
+        labels.brain.view(np.uint8), to_labels, output_shape=(128,) * 3, order=0
+    )
+    mm = np.kron(ndimage.distance_transform_edt(coarse == 0), np.full((2, 2, 2), 2))
+
+    def found(margin):
+        values = t1.values * (mm <= margin)
+        return find_shells(values, t1.affine, labels.brain, labels.affine, SPHERE)
+
+    with pytest.raises(NoScalp):
+        found(10)
+    assert found(13).trimmed and not found(np.inf).trimmed
 
 
 @pytest.mark.parametrize("name", ["ernie", "scatterbrains03"])

@@ -111,7 +111,12 @@ def shells_from_t1(folder: Path, aseg: Aseg) -> tuple[Mesh, ...]:
     said = f"Typical thicknesses stand in for the image on {shares} (upper halves)"
     logger.info(f"    {said}")
     look = "Look at the surfaces with mne_nystrom.viz.plot_head_model(head, mri=...)."
-    if max(found.guessed[1:]) > 0.4:
+    if found.trimmed:
+        warn(
+            f"{t1.name} shows no face or neck. If it was stripped with a margin around "
+            f"the brain, the scalp is too thin: use the whole image. {look}"
+        )
+    elif max(found.guessed[1:]) > 0.4:
         warn(f"{said}. {look}")
     if found.hollow:
         warn(
