@@ -33,8 +33,8 @@ _DARK = 0.25
 # An edge that scores less than this does not vote.
 _CLEAR = 0.08
 _STEP = 0.5 * MM
-# Over the brain's radius. Face and neck reach beyond it by 0.55 or more, even in a tight
-# field of view, and a margin of 13 mm by 0.37. An adult's scalp has about 0.11.
+# Over the brain's radius. Face and neck reach beyond it by 0.55 or more, even in a
+# tight field of view, and a margin of 13 mm by 0.37. An adult's scalp has about 0.11.
 _FACE, _THIN_SCALP = 0.45, 0.07
 
 
