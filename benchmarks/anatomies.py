@@ -1,13 +1,17 @@
-"""Jobs beyond three smooth layers: rough heads, holes and eyes, and a folded brain."""
+"""Jobs beyond three smooth layers: rough heads, holes and eyes, and a folded brain.
 
+The earlier release runs these too, so what needs later names is imported on demand.
+"""
+
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import igl
 import mne
 import numpy as np
-from jobs import N_CHECKED, Job, Surfaces, point_sensors, read_channels, real_head
-from mne.io.constants import FIFF
-from mne.transforms import apply_trans, invert_transform
+from jobs import N_CHECKED, Gains, Job, point_sensors, read_channels, real_head, to_mri
+from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
 from mne_nystrom import Head, analytic, make_head_model
@@ -43,13 +47,10 @@ def patient(folder: str, triangles: int, intact: bool = False) -> Job:
     """Give a real head a burr hole and two eyes, and check the sources near them."""
     job = real_head(folder, triangles)
     surfaces = job.head()
-    to_mri = mne.read_trans(job.trans)
-    if to_mri["to"] == FIFF.FIFFV_COORD_HEAD:
-        to_mri = invert_transform(to_mri)
     skull = surfaces[1]["rr"]
     # In the head frame: in the orbits, and over the left motor cortex.
     guesses = [[-0.032, 0.07, -0.012], [0.032, 0.07, -0.012], [-0.06, 0.02, 0.12]]
-    guesses = apply_trans(to_mri, guesses)
+    guesses = apply_trans(to_mri(job), guesses)
     places = skull[KDTree(skull).query(guesses)[1]]
     # Each eye is moved up to the skull, so that it cuts 4 mm into it.
     outward = (guesses - places)[:2]
@@ -66,7 +67,23 @@ def patient(folder: str, triangles: int, intact: bool = False) -> Job:
     return job
 
 
-def subject(folder: str, recording: str, model: str, ico: int = 4) -> Job:
+def filling(stored: str, name: str) -> Job:
+    """Repeat a `stored` sphere with one hole or plate, for the sources beneath it."""
+    exact = np.load(stored)
+    k = list(exact["hole_names"]).index(name)
+    radius, sigma = exact["hole_radii"][k], exact["hole_conductivities"][k]
+    surfaces = analytic.make_sphere_surfaces(exact["radii"], exact["conductivities"])
+    return Job(
+        point_sensors(exact["electrodes"]),
+        _IDENTITY,
+        exact["sources"],
+        lambda: Head(surfaces).with_hole(name, exact["hole_centre"], radius, sigma),
+        checked=np.arange(60),
+        reference=dict(eeg=exact[f"eeg_{name}"][:, :180]),
+    )
+
+
+def subject(folder: str, recording: str, eeg: bool = True, **options: Any) -> Job:
     """Put a `recording`'s channels over a FreeSurfer subject's white surface."""
     subjects_dir, name = Path(folder).parent, Path(folder).name
     src = mne.setup_source_space(name, "all", subjects_dir=subjects_dir, add_dist=False)
@@ -75,40 +92,46 @@ def subject(folder: str, recording: str, model: str, ico: int = 4) -> Job:
         vertno = np.sort(rng.choice(space["np"], N_SOURCES // 2, replace=False))
         inuse = np.isin(np.arange(space["np"]), vertno).astype(int)
         space.update(vertno=vertno, inuse=inuse, nuse=len(vertno))
-    if model == "folded":
-
-        def head() -> Head:
-            return Head.from_freesurfer(name, subjects_dir)
-    else:
-        surfaces = mne.make_bem_model(name, ico=ico, subjects_dir=subjects_dir)
-        if model == "shell":
-            meshes = [(one["rr"], one["tris"]) for one in surfaces]
-            rr, tris = meshes[-1]
-            arms = rr - rr.mean(axis=0)
-            rr = rr - 0.003 * arms / np.linalg.norm(arms, axis=1, keepdims=True)
-            surfaces = make_head_model([*meshes, (rr, tris)])
-
-        def head() -> Surfaces:
-            return surfaces
-
-    checked = np.sort(rng.choice(N_SOURCES, N_CHECKED, replace=False))
-    trans = Path(f"{folder}-trans.fif")
-    return Job(read_channels(recording), trans, src, head, checked=checked)
+    return Job(
+        read_channels(recording),
+        Path(f"{folder}-trans.fif"),
+        src,
+        lambda: Head.from_freesurfer(name, subjects_dir, **options),
+        dict(eeg=eeg),
+        np.sort(rng.choice(N_SOURCES, N_CHECKED, replace=False)),
+    )
 
 
-def folded_reference(folder: str, own_mesh: bool) -> Job:
-    """Repeat a subject's ``-folded.npz``, with its `own_mesh` or from the folder."""
-    path, stored = Path(folder), np.load(f"{folder}-folded.npz")
-    sigma = stored["conductivities"]
-
-    def head() -> Surfaces | Head:
-        if not own_mesh:
-            return Head.from_freesurfer(path.name, path.parent, conductivity=sigma)
-        names = "inner_skull", "outer_skull", "outer_skin"
-        shells = [path / "bem" / f"{name}.surf" for name in names]
-        brain = stored["brain_rr_mm"], stored["brain_tris"]
-        return make_head_model([brain, *shells], sigma, unit="mm")
-
+def stored_job(
+    stored: Gains, head: Callable[[], Any], trans: mne.Transform = _IDENTITY
+) -> Job:
+    """Return the job of a `stored` lead field, whose frame is taken as the head's."""
     keys = "electrodes", "magnetometers", "directions"
     info = point_sensors(*(stored[key] for key in keys))
-    return Job(info, _IDENTITY, stored["sources"], head)
+    rr = apply_trans(trans, stored["sources"])
+    return Job(info, trans, rr, head, reference=stored)
+
+
+def folded_reference(folder: str) -> Job:
+    """Repeat a subject's ``-folded.npz``, on its own mesh of the brain."""
+    stored = np.load(f"{folder}-folded.npz")
+    names = "inner_skull", "outer_skull", "outer_skin"
+    meshes = [(stored["brain_rr_mm"], stored["brain_tris"])]
+    meshes += [Path(folder, "bem", f"{name}.surf") for name in names]
+    return stored_job(
+        stored, lambda: make_head_model(meshes, stored["conductivities"], unit="mm")
+    )
+
+
+def with_white(
+    folder: str, stored: str, bem: str | None = None, scanner: bool = False
+) -> Job:
+    """Repeat a subject's `stored` lead field, of its MRI or the `scanner`'s frame."""
+    from mne_nystrom.adapter.heads.images import scanner_to_mri
+
+    path = Path(folder)
+    return stored_job(
+        np.load(stored),
+        lambda: Head.from_freesurfer(path.name, path.parent, bem=bem, white=True),
+        mne.Transform("head", "mri", scanner_to_mri(path) if scanner else None),
+    )

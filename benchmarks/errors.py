@@ -1,14 +1,12 @@
 """A Forward's error against the exact series, or against a stored gain."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import mne
 import numpy as np
-from jobs import DEPTHS_MM, Job
+from jobs import DEPTHS_MM, Gains, Job
 
 from mne_nystrom import analytic
-
-Gains = Mapping[str, np.ndarray]
 
 
 def _summary(ours: np.ndarray, other: np.ndarray) -> list[float]:

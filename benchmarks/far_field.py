@@ -58,7 +58,7 @@ def main(path: str) -> None:
         start = time.perf_counter()
         sums = GridSums(points, moments, areas, diagonal, SERIAL)
         print(f"{len(points):,} points; set-up {time.perf_counter() - start:.1f} s")
-        report("grid sums", lambda: sums.times(x))
+        report("grid sums", lambda: sums.times(x, np.zeros_like(x)))
         report(f"fmm3dpy {fmm3dpy.__version__}", multipoles)
 
 

@@ -1,9 +1,9 @@
 """The spheres and the real head that every solver is given.
 
-Release 0.1.0 runs these jobs too, so this file imports only names that it has.
+The earlier release runs these jobs too, so this file imports only names that it has.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,8 @@ import igl
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import invert_transform, rot_to_quat
+from scipy.spatial.transform import Rotation
 
 from mne_nystrom import analytic
 
@@ -19,6 +21,8 @@ RADII, SIGMA = (0.087, 0.092, 0.1), (0.3, 0.006, 0.3)
 DEPTHS_MM = (1, 2, 3, 5, 10, 20, 40)
 #: The error on a real head is taken over this many of its sources.
 N_CHECKED = 600
+N_JOBS = 2
+Gains = Mapping[str, np.ndarray]
 Surfaces = list[dict[str, Any]]
 
 
@@ -34,6 +38,8 @@ class Job:
         Makes the ``bem`` argument. It is part of the time.
     checked : array of int
         The sources over which the error is taken.
+    reference : dict | None
+        Their true gain by channel type, if the job comes with one.
     """
 
     info: mne.Info
@@ -42,6 +48,7 @@ class Job:
     head: Callable[[], Any]
     options: dict[str, bool] = field(default_factory=dict)
     checked: np.ndarray = field(default_factory=lambda: np.arange(N_CHECKED))
+    reference: Gains | None = None
 
     def src(self) -> mne.SourceSpaces:
         """Return the sources as a source space."""
@@ -75,6 +82,24 @@ def point_sensors(
         ch["loc"][3:] = np.r_[x, np.cross(z, x), z]
         ch["coil_type"] = FIFF.FIFFV_COIL_POINT_MAGNETOMETER
     return info
+
+
+def to_mri(job: Job) -> mne.Transform:
+    """Return the transform of a job's file, from the head to the MRI frame."""
+    trans = mne.read_trans(job.trans)
+    return invert_transform(trans) if trans["to"] == FIFF.FIFFV_COORD_HEAD else trans
+
+
+def head_positions(info: mne.Info, count: int) -> np.ndarray:
+    """Return a random walk, a step a second, of up to 5 mm and 3° about each axis."""
+    walk = np.random.default_rng(0).uniform(-1, 1, (count, 6)).cumsum(axis=0)
+    walk -= walk.mean(axis=0)
+    walk /= np.abs(walk).max(axis=0)
+    turns = Rotation.from_rotvec(3 * walk[:, :3], degrees=True).as_matrix()
+    poses = turns @ info["dev_head_t"]["trans"][:3]
+    places = poses[:, :, 3] + 0.005 * walk[:, 3:]
+    turned = rot_to_quat(poses[:, :, :3])
+    return np.c_[np.arange(count), turned, places, np.zeros((count, 3))]
 
 
 def sphere(
@@ -125,9 +150,15 @@ def head_models(folder: str) -> dict[int, Surfaces]:
     return dict(sorted((m[-1]["ntri"], m) for m in models if len(m) == 3))
 
 
-def real_head(folder: str, triangles: int, layers: int = 3) -> Job:
+def finest_model(folder: str) -> dict[str, int]:
+    """Return the most triangles a surface that a folder's models have."""
+    return dict(triangles=int(max(head_models(folder))))
+
+
+def real_head(folder: str, triangles: int | None = None, layers: int = 3) -> Job:
     """Read a real head; beyond its finest model, that one is subdivided."""
     models = head_models(folder)
+    triangles = triangles or max(models)
     surfaces = models[min(triangles, max(models))]
     while surfaces[-1]["ntri"] < triangles:
         surfaces = [_subdivided(surface) for surface in surfaces]

@@ -1,11 +1,13 @@
 """Take one measurement, given as JSON, in this fresh process, and print the result.
 
-Release 0.1.0 runs this file too, so what needs later names is imported on demand.
+The earlier release runs this file too, so what needs later names is imported on demand.
 """
 
 import json
 import sys
 import time
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -17,9 +19,7 @@ import numpy as np
 import psutil
 from numba.core import event
 
-from mne_nystrom import __version__, make_forward_nystrom, make_nystrom_solution
-
-N_JOBS = 2
+from mne_nystrom import make_forward_nystrom, make_nystrom_solution
 
 
 def peak_gib() -> float:
@@ -32,68 +32,79 @@ def peak_gib() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
 
 
-def make_job(spec: dict[str, Any]) -> jobs.Job:
-    """Call the function that `spec` names as its job, such as ``jobs.sphere``."""
-    module, name = spec["job"].split(".")
-    job = getattr(import_module(module), name)(**spec["input"])
-    if "sources" in spec:
-        job.with_sources(spec["sources"])
-    return job
+def named(name: str) -> Callable[..., Any]:
+    """Return a function by a name such as ``jobs.sphere``."""
+    module, function = name.split(".")
+    return getattr(import_module(module), function)
 
 
-def solve(spec: dict[str, Any], job: jobs.Job) -> dict[str, Any]:
-    """Time a solver from the head's input to the Forward; add memory and error."""
+def make_job(job: str, input: dict[str, Any], sources: int | None = None) -> jobs.Job:
+    """Call the function that is named as the `job`."""
+    made = named(job)(**input)
+    if sources:
+        made.with_sources(sources)
+    return made
+
+
+def solve(spec: dict[str, Any], job: jobs.Job) -> tuple[mne.Forward, dict[str, Any]]:
+    """Time a solver from the head's input to the Forward."""
     ours, src = spec["solver"] in ("nystrom", "release"), job.src()
-    with event.install_recorder("numba:compile") as compilations:
-        start = time.perf_counter()
-        head = job.head()
-        built = time.perf_counter()
-        if ours:
-            bem = make_nystrom_solution(head, n_jobs=N_JOBS, **spec.get("options", {}))
-        else:
-            bem = mne.make_bem_solution(head, solver=spec["solver"])
-        solved = time.perf_counter()
-        forward = make_forward_nystrom if ours else mne.make_forward_solution
-        fwd = forward(job.info, job.trans, src, bem, n_jobs=N_JOBS, **job.options)
-        end = time.perf_counter()
-    result = dict(
-        seconds=end - start,
-        head_seconds=built - start,
-        forward_seconds=end - solved,
-        gib=peak_gib(),
-        result_gib=fwd["sol"]["data"].nbytes / 2**30,
-        kept=int(fwd["nsource"]),
-        compiled=ours and bool(compilations.buffer),
-        version=__version__,
+    options = dict(n_jobs=jobs.N_JOBS, **job.options)
+    if "positions" in spec:
+        options["head_pos"] = jobs.head_positions(job.info, spec["positions"])
+    forward = partial(
+        make_forward_nystrom if ours else mne.make_forward_solution, **options
     )
-    if spec["solver"] == "nystrom":
-        result |= import_module("stages").sizes(bem)
+    start = time.perf_counter()
+    bem = job.head()
+    built = time.perf_counter()
+    if not ours:
+        bem = mne.make_bem_solution(bem, solver=spec["solver"])
+    elif spec["options"] or spec.get("again"):
+        bem = make_nystrom_solution(bem, n_jobs=jobs.N_JOBS, **spec["options"])
+    solved = time.perf_counter()
+    fwd = forward(job.info, job.trans, src, bem)
+    end = time.perf_counter()
+    result = dict(seconds=end - start, head_seconds=built - start, gib=peak_gib())
+    if spec.get("again"):
+        moved = job.info.copy()
+        moved["dev_head_t"]["trans"][2, 3] += 0.005
+        forward(moved, job.trans, src, bem)
+        result["again_seconds"] = time.perf_counter() - end
+    elif not ours:  # a peer's solution learns nothing from an earlier Forward
+        result["again_seconds"] = end - solved
+    return fwd, result
+
+
+def score(spec: dict[str, Any], job: jobs.Job, fwd: mne.Forward) -> dict[str, Any]:
+    """Return a Forward's size and error, and save its gain if it is a reference."""
+    size = dict(result_gib=fwd["sol"]["data"].nbytes / 2**30, kept=int(fwd["nsource"]))
     if spec["job"] == "jobs.sphere":
         shells = dict(radii=jobs.RADII, sigma=jobs.SIGMA) | spec["input"]
-        return result | errors.against_series(fwd, shells["radii"], shells["sigma"])
-    gains = errors.checked_gain(fwd, job)
+        return size | errors.against_series(fwd, shells["radii"], shells["sigma"])
+    gains, reference = errors.checked_gain(fwd, job), job.reference
     if "save" in spec:
         np.savez(spec["save"], **gains)
     # Where the reference has failed, the time still counts.
     if Path(spec.get("reference", "")).is_file():
-        result |= errors.against_gain(gains, np.load(spec["reference"]))
-    if Path(spec.get("finer", "")).is_file():
-        result["against_finer"] = errors.against_gain(gains, np.load(spec["finer"]))
-    return result
+        reference = np.load(spec["reference"])
+    return size | (errors.against_gain(gains, reference) if reference else {})
 
 
 def main() -> None:
-    """Run the task named in the first argument."""
+    """Take the measurement in the first argument."""
     mne.set_log_level("ERROR")
-    spec = json.loads(sys.argv[1])
-    task = spec.get("task", "solve")
-    if task == "models":
-        result = dict(counts=list(jobs.head_models(spec["folder"])))
-    elif task == "stages":
-        result = import_module("stages").profile(make_job(spec))
+    spec, compiling = json.loads(sys.argv[1]), []
+    if "task" in spec:
+        result = named(spec["task"])(**spec["input"])
     else:
-        result = solve(spec, make_job(spec))
-    print("\n" + json.dumps(result))
+        job = make_job(spec["job"], spec["input"], spec.get("sources"))
+        with event.install_timer("numba:compile", compiling.append):
+            fwd, result = solve(spec, job)
+        result |= score(spec, job, fwd)
+        if spec["solver"] in ("nystrom", "release"):
+            result["compiling"] = sum(compiling)
+    print("\n" + json.dumps(dict(gib=peak_gib()) | result))
 
 
 if __name__ == "__main__":

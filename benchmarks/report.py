@@ -1,7 +1,8 @@
-"""Turn a run's results.json into reStructuredText tables and two plots.
+"""Turn a run's results.json into reStructuredText tables and a plot.
 
 ``python benchmarks/report.py benchmarks/results docs/measured`` updates the manual. A
-table that the run lacks is left as it is.
+table that the run lacks is left as it is. The targets, and the comparison with the
+earlier release, are written only beside the results.
 """
 
 import json
@@ -10,53 +11,52 @@ from pathlib import Path
 
 import plots
 import tables
+from plan import TABLES, key_of
+from targets import targets_table
 
-#: Each file, the table of measurements that it shows, and how.
+#: Each file of the manual: how to lay it out, and the measurements that it shows.
 FILES = {
-    "sphere": ("sphere", tables.contest_table),
-    "head": ("head", tables.contest_table),
-    "reuse": ("head", tables.reuse_table),
-    "meg": ("meg", tables.contest_table),
-    "release": ("release", tables.release_table),
-    "rough": ("rough", tables.rough_table),
-    "contacts": ("contacts", tables.contacts_table),
-    "holes": ("holes", tables.holes_table),
-    "folded": ("folded", tables.folded_table),
-    "models": ("folded", tables.models_table),
-    "folded-error": ("folded-error", tables.folded_error_table),
-    "growth": ("growth", tables.growth_table),
-    "stages": ("stages", tables.stage_table),
+    "models": (tables.models_table, "ladder"),
+    "ladder": (tables.ladder_table, "ladder"),
+    "head": (tables.contest_table, "head"),
+    "meg": (tables.contest_table, "meg"),
+    "sphere": (tables.contest_table, "sphere"),
+    "shells": (tables.shells_table, "shells"),
+    "holes": (tables.heads_table, "holes"),
+    "rough": (tables.heads_table, "rough"),
+    "folded-error": (tables.folded_error_table, "folded-error", "ladder"),
+    "full": (tables.full_table, "full"),
+    "movement": (tables.movement_table, "movement"),
+    "growth": (tables.growth_table, "growth"),
+    "stages": (tables.stage_table, "stages"),
 }
+_BESIDE = dict(
+    release=(tables.release_table, "release"), targets=(targets_table, *TABLES)
+)
 
 
 def write(results: Path, out: Path) -> dict[str, str]:
-    """Write the plots and tables of the run in `results`, and return the tables."""
+    """Write the plot and tables of the run in `results`, and return the tables."""
     record = json.loads((results / "results.json").read_text())
-    solved: dict[str, tables.Rows] = {}
-    failed: dict[str, list[str]] = {}
-    for row in record["results"]:
-        if "failed" in row:
-            failed.setdefault(row["table"], []).append(
-                f"{row['label']} ({row['solver']})"
-            )
-        else:
-            solved.setdefault(row["table"], []).append(row)
+    solved: dict[str, tables.Rows] = {table: [] for table in TABLES}
+    for table, specs in record["tables"].items():
+        for spec in (spec for spec in specs if spec["label"]):
+            if result := record["results"].get(key_of(spec)):
+                solved[table].append(spec | result | dict(table=table))
+            else:
+                print(f"{table} lacks {spec['solver']}, {spec['label']}.")
     out.mkdir(parents=True, exist_ok=True)
     texts = dict(machine=f"Measured on {record['machine']}.\n")
-    for stem, (table, lay_out) in FILES.items():
-        if table in solved or table in failed:
-            texts[stem] = lay_out(solved[table]) if table in solved else ""
-            if table in failed:
-                texts[stem] += f"\nThese did not finish: {'; '.join(failed[table])}.\n"
+    files = FILES | (_BESIDE if out.samefile(results) else {})
+    for stem, (lay_out, *shown) in files.items():
+        if rows := [row for table in shown for row in solved[table]]:
+            texts[stem] = lay_out(rows)
         elif (path := out / f"{stem}.txt").exists():
             print(f"{path} is not from this run.")
     for stem, text in texts.items():
         (out / f"{stem}.txt").write_text(text, encoding="utf-8")
-    if "sphere" in solved:
+    if solved["sphere"]:
         plots.plot_depth(solved["sphere"], out / "error-depth.png")
-        titles = dict(sphere="Sphere, all depths", head="Real head")
-        heads = {title: solved[k] for k, title in titles.items() if k in solved}
-        plots.plot_time(heads, out / "error-time.png")
     return texts
 
 

@@ -1,8 +1,8 @@
-"""Compare mne-nystrom with MNE, OpenMEEG and its last release: time, memory and error.
+"""Compare mne-nystrom with its peers and its last release: time, memory and error.
 
-Each measurement runs in a process of its own. Run nothing else meanwhile. A table that
-is measured replaces its rows in results.json. The other tables stay, and so do those
-rows of OpenMEEG that are not measured again.
+Each measurement runs in a process of its own, once for all the tables that show it, and
+is saved in results.json at once. Those that are not taken again stay there. Run nothing
+else meanwhile.
 """
 
 import argparse
@@ -12,72 +12,58 @@ import platform
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from importlib import metadata, util
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+import psutil
 import release
-from plan import TABLES, Run, Spec
+from plan import TABLES, Run, Spec, key_of
 
 HERE = Path(__file__).resolve().parent
-_TIMES = "seconds", "head_seconds", "forward_seconds"
 
 
-def measure(spec: Spec, out: Path) -> Spec:
-    """Run one task in a fresh process."""
-    python, variables = Path(sys.executable), dict(os.environ)
-    if is_release := spec.get("solver") == "release":
-        python, variables = release.interpreter(out), release.environment()
+def environment(spec: Spec, out: Path) -> dict[str, str]:
+    """Return our variables, with the right package and no limit on threads."""
+    old = spec.get("solver") == "release"
+    kept = {k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")}
+    return kept | dict(PYTHONPATH=str(release.source(out) if old else release.CHECKOUT))
+
+
+def measure(spec: Spec, out: Path, deadline: float | None = None) -> Spec:
+    """Run one task in a fresh process, which ends with its workers at the deadline."""
+    command = [sys.executable, HERE / "measure.py", json.dumps(spec)]
     with TemporaryDirectory() as empty:
-        if spec.get("cold"):
-            variables["NUMBA_CACHE_DIR"] = empty
-        output = subprocess.check_output(
-            [python, HERE / "measure.py", json.dumps(spec)], env=variables, text=True
+        cache = dict(NUMBA_CACHE_DIR=empty) if spec.get("cold") else {}
+        child = subprocess.Popen(
+            command, env=environment(spec, out) | cache, stdout=subprocess.PIPE
         )
-    result = json.loads(output.splitlines()[-1])
-    if "version" in result and (result["version"] == release.VERSION) != is_release:
-        raise SystemExit(f"{python} imports the wrong release, {result['version']}.")
-    return result
+        try:
+            output, _ = child.communicate(timeout=deadline and deadline - time.time())
+        except subprocess.TimeoutExpired:
+            process = psutil.Process(child.pid)
+            for one in [*process.children(recursive=True), process]:
+                with suppress(psutil.NoSuchProcess):
+                    one.kill()
+            raise
+    if child.returncode:
+        raise subprocess.CalledProcessError(child.returncode, command)
+    return json.loads(output.splitlines()[-1])
 
 
-def typical(spec: Spec, out: Path) -> Spec:
-    """Return the median of a task's ``repeats``, with compiled kernels unless cold."""
-    runs = [measure(spec, out)]
-    if runs[0].get("compiled") and spec["label"] and not spec.get("cold"):
-        runs = [measure(spec, out)]
-    runs += [measure(spec, out) for _ in range(spec.get("repeats", 1) - 1)]
-    times = [key for key in _TIMES if key in runs[0]]
+def typical(spec: Spec, out: Path, deadline: float | None) -> Spec:
+    """Return the median of a task's ``repeats``, with compiled kernels if it counts."""
+    if "save" in spec:  # a failure must not leave an earlier run's reference
+        Path(spec["save"]).unlink(missing_ok=True)
+    runs = [measure(spec, out, deadline)]
+    timed = spec["label"] and not (spec.get("cold") or spec.get("untimed"))
+    if timed and runs[0].get("compiling", 0) > 0.02 * runs[0].get("seconds", 0):
+        runs = [measure(spec, out, deadline)]
+    runs += [measure(spec, out, deadline) for _ in range(spec.get("repeats", 1) - 1)]
+    times = [key for key in runs[0] if key.endswith("seconds")]
     return runs[0] | {key: median(run[key] for run in runs) for key in times}
-
-
-def measure_table(table: str, run: Run, known: dict[str, Spec]) -> list[Spec]:
-    """Return a table's rows; `known` holds what this run has measured so far."""
-    rows = []
-    for spec in TABLES[table](run):
-        key = json.dumps(spec | dict(label=None), sort_keys=True)
-        if key not in known:
-            if "save" in spec:  # a failure must not leave an earlier run's reference
-                Path(spec["save"]).unlink(missing_ok=True)
-            try:
-                known[key] = typical(spec, run.out)
-            except subprocess.CalledProcessError:
-                known[key] = dict(failed=True)
-        result = known[key]
-        outcome = f"{result['seconds']:.2f} s" if "seconds" in result else ""
-        outcome = "FAILED" if "failed" in result else outcome
-        print(table, spec["solver"], spec["label"] or "reference", outcome, flush=True)
-        if spec["label"]:
-            rows.append(spec | result | dict(table=table))
-    return rows
-
-
-def merged(old: list[Spec], new: list[Spec]) -> list[Spec]:
-    """Put the `new` rows of one table in place of the `old` ones."""
-    again = {row["label"] for row in new if row["solver"] == "openmeeg"}
-    others = [row for row in old if row["table"] != new[0]["table"]]
-    kept = [r for r in old if r["solver"] == "openmeeg" and r["label"] not in again]
-    return others + new + [row for row in kept if row["table"] == new[0]["table"]]
 
 
 def describe_machine() -> str:
@@ -96,10 +82,11 @@ def describe_machine() -> str:
     )
 
 
-def parse() -> tuple[Run, list[str]]:
-    """Read the command line, and return the run and its tables."""
+def parse() -> tuple[Run, argparse.Namespace]:
+    """Read the command line, and find what is there to be measured."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
+    add = parser.add_argument
+    add(
         "--only",
         nargs="+",
         choices=TABLES,
@@ -107,72 +94,96 @@ def parse() -> tuple[Run, list[str]]:
         metavar="TABLE",
         help=f"some of {', '.join(TABLES)}",
     )
-    parser.add_argument(
+    add("--rows", default="", metavar="TEXT", help="only rows with this in their name")
+    add("--missing", action="store_true", help="only rows that have no result yet")
+    add("--list", action="store_true", help="name the rows, and measure nothing")
+    add("--minutes", type=float, help="stop measuring after this long")
+    add(
         "--data",
         type=Path,
         default=HERE.parents[1] / "shared" / "data",
-        help="the tests' data, with sample/, foreign/ and subjects/sample_ecog/; "
-        "a table whose data are missing is left out",
+        help="the tests' data; a row whose data are missing is left out",
     )
-    parser.add_argument(
+    add(
         "--head",
         type=Path,
         help="in place of sample/, a folder with three-layer *-bem.fif models of one "
         "head, *-trans.fif, *-ave.fif or *raw.fif, and *-src.fif or cortex-points.npz; "
         "its reference-gain.npz is the reference, or else a finer solution of ours",
     )
-    parser.add_argument(
+    add("--fem", type=Path, help="voxel_fem.py, to add finite elements as a peer")
+    add(
         "--openmeeg",
         type=int,
         nargs="?",
         const=1280,
         default=0,
         metavar="TRIANGLES",
-        help="run OpenMEEG up to 1,280 triangles, or to this many; 5,120 take 20 to 60 "
+        help="add OpenMEEG, with 1,280 triangles or this many; 5,120 take 20 to 60 "
         "minutes a head",
     )
-    parser.add_argument(
+    add(
         "--slow",
         action="store_true",
-        help="add the folded head at high resolution and with four times the unknowns",
+        help="add OpenMEEG on the real head, and the folded head at other sizes",
     )
-    parser.add_argument("--out", type=Path, default=HERE / "results")
+    add("--out", type=Path, default=HERE / "results")
     args = parser.parse_args()
     if args.openmeeg and not util.find_spec("openmeeg"):
         parser.error("--openmeeg needs: pip install openmeeg")
-    head, foreign, subject = (
-        path.resolve() if (path := args.data / name).is_dir() else None
-        for name in ("sample", "foreign", "subjects/sample_ecog")
-    )
-    head, out, counts = args.head or head, args.out.resolve(), []
-    if head:
-        counts = measure(dict(task="models", folder=str(head)), out)["counts"]
-    return Run(out, head, counts, foreign, subject, args.openmeeg, args.slow), args.only
+    if args.fem and not args.fem.is_file():
+        parser.error(f"There is no file {args.fem}.")
+    data, out, triangles = args.data.resolve(), args.out.resolve(), 0
+    head = (args.head or data / "sample").resolve()
+    if args.head or head.is_dir():
+        task = dict(task="jobs.finest_model", input=dict(folder=str(head)))
+        triangles = measure(task, out)["triangles"]
+    fem = args.fem and args.fem.resolve()
+    given = data, head if triangles else None, triangles, fem, args.openmeeg, args.slow
+    return Run(out, *given), args
 
 
 def main() -> None:
-    """Measure, then write the tables and the plots."""
-    run, tables = parse()
+    """Measure, then write the tables and the plot."""
+    start, (run, args) = time.time(), parse()
+    deadline = args.minutes and start + 60 * args.minutes
     run.out.mkdir(parents=True, exist_ok=True)
-    path, known, start = run.out / "results.json", {}, time.monotonic()
-    results = json.loads(path.read_text())["results"] if path.exists() else []
-    for table in tables:
-        if not (rows := measure_table(table, run, known)):
-            print(f"{table} is left out, since its data are missing.")
-            continue
-        results = merged(results, rows)
-        record = dict(machine=describe_machine(), results=results)
-        path.write_text(json.dumps(record, indent=1))
-        print(f"{table} is saved, after {(time.monotonic() - start) / 60:.1f} minutes.")
-    if not results:
-        raise SystemExit("Nothing was measured.")
-    # Imported last, because a child's peak memory starts from its parent's.
-    import report
+    path = run.out / "results.json"
+    record = dict(tables={}, results={})
+    record |= json.loads(path.read_text()) if path.exists() else {}
+    record["machine"], results = describe_machine(), record["results"]
+    todo: dict[str, tuple[str, Spec]] = {}
+    for table in args.only:
+        record["tables"][table] = specs = list(TABLES[table](run))
+        for spec in specs:
+            name = f"{table}: {spec['solver']}, {spec['label'] or 'reference'}"
+            if args.rows in name and not (args.missing and key_of(spec) in results):
+                todo.setdefault(key_of(spec), (name, spec))
+    if args.list:
+        return print(*(name for name, _ in todo.values()), sep="\n")
+    left = dict(todo)
+    for key, (name, spec) in todo.items():
+        results.pop(key, None)
+        try:
+            results[key] = result = typical(spec, run.out, deadline)
+            outcome = f"{result['seconds']:.2f} s" if "seconds" in result else "done"
+            del left[key]
+        except subprocess.CalledProcessError:
+            outcome = "FAILED"
+        except subprocess.TimeoutExpired:
+            break
+        path.with_suffix(".part").write_text(json.dumps(record, indent=1))
+        path.with_suffix(".part").replace(path)
+        print(f"{(time.time() - start) / 60:4.1f} min  {name}: {outcome}", flush=True)
+    if path.exists():
+        # Imported last, because a child's peak memory starts from its parent's.
+        import report
 
-    for stem, text in report.write(run.out, run.out).items():
-        print(f"\n{stem}\n{text}")
-    if failed := sum("failed" in result for result in known.values()):
-        raise SystemExit(f"{failed} measurement(s) failed; their errors are above.")
+        for stem, text in report.write(run.out, run.out).items():
+            print(f"\n{stem}\n{text}")
+    if left:
+        names = "\n".join(name for name, _ in left.values())
+        raise SystemExit(f"These failed or ran out of time; see --missing:\n{names}")
 
 
 if __name__ == "__main__":

@@ -11,9 +11,10 @@ from unittest.mock import patch
 import mne
 import numpy as np
 from jobs import Job
+from measure import make_job
 from scipy.linalg.blas import sgemm
 
-from mne_nystrom import NystromSolution, make_forward_nystrom, make_nystrom_solution
+from mne_nystrom import make_forward_nystrom, make_nystrom_solution
 from mne_nystrom.adapter.heads import loading
 from mne_nystrom.adapter.solving import fitting
 from mne_nystrom.formulations import isadl
@@ -28,15 +29,6 @@ STAGES = {
     "sensors": (LeadField, "solve"),
     "sources": (LeadField, "gain"),
 }
-
-
-def sizes(solution: NystromSolution) -> dict[str, float]:
-    """Return the unknowns, and the area of the innermost interface as it is solved."""
-    bases = solution._solved.conductor.bases
-    return dict(
-        unknowns=sum(int(basis.size) for basis in bases),
-        cm2=1e4 * float(bases[0].areas.sum()),
-    )
 
 
 def _best(function: Callable[[], Any]) -> float:
@@ -91,8 +83,9 @@ def _stage_seconds(job: Job, n_jobs: int) -> Counter[str]:
     return seconds
 
 
-def profile(job: Job) -> dict[str, Any]:
+def profile(**given: Any) -> dict[str, Any]:
     """Return each stage's best of three times on one and two workers, and its floor."""
+    job = make_job(**given)
     bases = make_nystrom_solution(job.head())._solved.conductor.bases
     flops, evaluations = machine_rates()
     n, inner = sum(basis.size for basis in bases), bases[0]

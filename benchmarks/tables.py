@@ -1,13 +1,40 @@
-"""Each table of the manual, from the rows of its measurements."""
+"""Each table of the manual, from the rows of its measurements.
 
-from collections.abc import Sequence
+A row that was not measured is absent, and every table must do without it.
+"""
+
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from jobs import DEPTHS_MM
+from plan import FOLDED, GREY, LAYERS, SAMPLE, T1, WHITE, WHOLE
 from release import VERSION
 
-SOLVERS = dict(nystrom="mne-nystrom", mne="MNE", openmeeg="OpenMEEG")
+SOLVERS = dict(
+    nystrom="mne-nystrom", mne="MNE", openmeeg="OpenMEEG", fem="finite elements"
+)
+_MODELS = {
+    LAYERS: "three layers",
+    GREY: "folded, no white matter",
+    T1: "from the T1, with white matter",
+    WHOLE: "from the segmentation",
+    WHITE: "``white=True``",
+}
+_CALLS = {
+    WHOLE: ("a segmentation", "``Head.from_segmentation(image, labels)``"),
+    T1: (
+        "a FreeSurfer subject",
+        '``Head.from_freesurfer(subject, bem="T1", white=True)``',
+    ),
+    LAYERS: ("three BEM surfaces", "``make_forward_nystrom(info, trans, src, bem)``"),
+}
+_FULL = {
+    FOLDED: "subject, folded",
+    WHITE: "subject, ``white=True``",
+    T1: 'subject, ``bem="T1", white=True``',
+    WHOLE: "segmentation",
+}
 Row = dict[str, Any]
 Rows = list[Row]
 
@@ -35,7 +62,7 @@ def name(row: dict[str, Any]) -> str:
     return f"{SOLVERS[row['solver']]}, {row['label']}"
 
 
-def _find(rows: Rows, **wanted: str) -> Row | None:
+def find(rows: Rows, **wanted: str) -> Row | None:
     """Return the last of `rows` with these entries."""
     return next((row for row in rows[::-1] if wanted.items() <= row.items()), None)
 
@@ -56,16 +83,18 @@ def _at_depths(row: Row, depths: Sequence[int]) -> list[str]:
     return [sci(row["by_depth"][DEPTHS_MM.index(depth)]) for depth in depths]
 
 
-def _pairs(rows: Rows) -> list[tuple[Row, Row]]:
-    """Return the cases that both the release and this checkout have solved."""
-    ours = [row for row in rows if row["solver"] == "nystrom"]
-    found = [(_find(rows, solver="release", label=r["label"]), r) for r in ours]
-    return [(old, new) for old, new in found if old]
+def _percent(values: Iterable[float]) -> str:
+    return ", ".join(f"{value:.1%}" for value in values)
+
+
+def _span(values: Sequence[float]) -> str:
+    low, high = (round(100 * end(values)) for end in (min, max))
+    return f"{low}%" if low == high else f"{low} to {high}%"
 
 
 def contest_table(rows: Rows) -> str:
     """Tabulate solvers on one head; speed is relative to MNE's finest model."""
-    peer, depths = _find(rows, solver="mne"), (40, 20, 10, 5, 3, 1)
+    peer, depths = find(rows, solver="mne"), (40, 20, 10, 5, 3, 1)
     if "by_depth" in rows[0]:
         header = [f"{depth} mm" for depth in depths]
         errors = [_at_depths(row, depths) for row in rows]
@@ -78,140 +107,114 @@ def contest_table(rows: Rows) -> str:
     return table(["solver", "s", "speed", "GiB", *header], cells)
 
 
-def reuse_table(rows: Rows) -> str:
-    """Tabulate a further Forward from a solution that is already made."""
-    peer = _find(rows, solver="mne")
+def ladder_table(rows: Rows) -> str:
+    """Tabulate how far each model is from its whole segmented head."""
     cells = [
-        [name(r), f"{r['forward_seconds']:.2f}", _ratio(peer, r, "forward_seconds")]
-        for r in (*rows[:2], peer)
-        if r
+        [
+            *(r["head"], _MODELS[r["model"]], _percent(r["eeg"])),
+            *(_percent(r["rescaled"]), _percent(r["mag"])),
+        ]
+        for r in rows
+        if r["model"] != WHITE
     ]
-    return table(["solver", "s", "speed"], cells)
+    return table(["head", "model", "EEG", "EEG, rescaled", "MEG"], cells)
+
+
+def models_table(rows: Rows) -> str:
+    """Tabulate what to call, with the range of its medians over the ladder's heads."""
+    cells = []
+    for model, words in _CALLS.items():
+        if own := [row for row in rows if row["model"] == model]:
+            kind, note = ("rescaled", ", rescaled") if model == LAYERS else ("eeg", "")
+            eeg, meg = (_span([row[key][0] for row in own]) for key in (kind, "mag"))
+            cells.append([*words, eeg + note, meg, str(len(own))])
+    return table(["you have", "call", "EEG error", "MEG error", "heads tried"], cells)
+
+
+def folded_error_table(rows: Rows) -> str:
+    """Tabulate the error of folded heads against other solvers on the same anatomy."""
+    cells = [
+        [
+            _FULL[WHITE] if "model" in r else f"one folded mesh, {r['label']}",
+            *(f"{r['seconds']:.1f}", f"{r['gib']:.2f}"),
+            *(_percent(r[kind]) for kind in ("eeg", "mag")),
+        ]
+        for r in rows
+        if r.get("model", WHITE) == WHITE
+    ]
+    return table(["head", "s", "GiB", "EEG", "MEG"], cells)
+
+
+def full_table(rows: Rows) -> str:
+    """Tabulate the cost of folded heads."""
+    peer = find(rows, solver="mne")
+    cells = [
+        [
+            *(SOLVERS[r["solver"]], _FULL.get(r["label"], LAYERS), *_cost(r, peer)),
+            "" if r is peer else f"{r['head_seconds']:.1f}",
+        ]
+        for r in rows
+    ]
+    return table(["solver", "head", "s", "speed", "GiB", "s for the head"], cells)
+
+
+def movement_table(rows: Rows) -> str:
+    """Tabulate the times of one call, of ``head_pos``, and of a further Forward."""
+
+    def seconds(key: str = "seconds", **wanted: str) -> str:
+        return f"{row[key]:.1f}" if (row := find(rows, **wanted)) else ""
+
+    cells = [
+        [
+            *(title, seconds(label=label), seconds(label=f"{label}, head_pos")),
+            seconds("again_seconds", label=f"{label}, again"),
+        ]
+        for title, label in ((LAYERS, SAMPLE), (_FULL[FOLDED], FOLDED))
+    ]
+    first, again = (seconds(key, solver="mne") for key in ("seconds", "again_seconds"))
+    cells.append([f"MNE, {LAYERS}", first, "", again])
+    header = ["head", "s, one call", "s, with ``head_pos``", "s, a further Forward"]
+    return table(header, cells)
 
 
 def release_table(rows: Rows) -> str:
     """Tabulate each figure of the earlier release beside ours."""
     cells = []
-    for old, new in _pairs(rows):
-        figures = [("s", "{:.1f}".format, old["seconds"], new["seconds"])]
-        figures.append(("GiB", "{:.2f}".format, old["gib"], new["gib"]))
-        if "by_depth" in new:
-            for depth in 5, 3, 1:
-                errors = (row["by_depth"][DEPTHS_MM.index(depth)] for row in (old, new))
-                figures.append((f"error at {depth} mm", sci, *errors))
-        elif "eeg" in new and not new.get("cold"):
-            figures.append(("EEG error", sci, old["eeg"][0], new["eeg"][0]))
-        cells += [
-            [new["label"], what, show(before), show(now), f"{before / now:.2f}"]
-            for what, show, before, now in figures
-        ]
+    for old in (row for row in rows if row["solver"] == "release"):
+        if not (new := find(rows, solver="nystrom", label=old["label"])):
+            continue
+        for key in "seconds", "again_seconds", "gib", "eeg", "mag":
+            if key in new and key in old and not (key != "seconds" and "cold" in new):
+                before, now = (np.ravel(row[key])[0] for row in (old, new))
+                figures = f"{before:.3g}", f"{now:.3g}", f"{before / now:.2f}"
+                cells.append([new["label"], key, *figures])
     return table(["case", "figure", VERSION, "now", "ratio"], cells)
 
 
-def contacts_table(rows: Rows) -> str:
-    """Tabulate the grids' errors, and the earlier release's at the least depth."""
+def shells_table(rows: Rows) -> str:
+    """Tabulate the errors on spheres by the sources' depth."""
     depths = 20, 10, 5, 3
-    cells = [
-        [new["label"], *_at_depths(new, depths), *_at_depths(old, [3])]
-        for old, new in _pairs(rows)
-    ]
-    return table(["grid", *(f"{d} mm" for d in depths), f"3 mm in {VERSION}"], cells)
+    cells = [[row["label"], *_at_depths(row, depths)] for row in rows]
+    return table(["case", *(f"{depth} mm" for depth in depths)], cells)
 
 
-def rough_table(rows: Rows) -> str:
-    """Tabulate other tools' heads; time is also given over the real head's."""
-    unit = _find(rows, job="jobs.real_head")
+def heads_table(rows: Rows) -> str:
+    """Tabulate our cost and error on several heads."""
+    kinds = ["eeg", "mag"]
     cells = [
-        [
-            *(r["label"], f"{r['unknowns']:,}", f"{r['seconds']:.1f}", _ratio(r, unit)),
-            *(f"{r['gib']:.2f}", *_errors(r, ["eeg", "mag"])),
-        ]
+        [r["label"], f"{r['seconds']:.1f}", f"{r['gib']:.2f}", *_errors(r, kinds)]
         for r in rows
     ]
-    return table(["head", "unknowns", "s", "time", "GiB", "eeg", "mag"], cells)
-
-
-def holes_table(rows: Rows) -> str:
-    """Tabulate the head with eyes and a hole; MNE's errors are of other sources."""
-    peer, kinds = _find(rows, solver="mne"), ["eeg", "mag", "grad"]
-    cells = [
-        [name(r), *_cost(r, peer), *_errors({} if r is peer else r, kinds)]
-        for r in rows
-    ]
-    return table(["solver", "s", "speed", "GiB", *kinds], cells)
-
-
-def folded_table(rows: Rows) -> str:
-    """Tabulate the cost of a subject's models."""
-    peer = _find(rows, solver="mne")
-    cells = [
-        [name(r), *_cost(r, peer), f"{r['head_seconds']:.1f}", f"{r['kept']:,}"]
-        for r in rows
-    ]
-    return table(["model", "s", "speed", "GiB", "s for the head", "sources"], cells)
-
-
-def models_table(rows: Rows) -> str:
-    """Tabulate how far a subject's smooth models are from its folded one."""
-    cells = [
-        [
-            name(r),
-            f"{1 / r['factor']:.2f}×",
-            *(
-                ", ".join(f"{value:.0%}" for value in r[kind])
-                for kind in ("eeg", "rescaled", "mag", "grad")
-            ),
-        ]
-        for r in rows
-        if "factor" in r
-    ]
-    header = ["model", "EEG strength", "eeg", "eeg, rescaled", "mag", "grad"]
-    return table(header, cells)
-
-
-def folded_error_table(rows: Rows) -> str:
-    """Tabulate a folded head by its size, then the growth to four times that."""
-    rows = sorted(rows, key=lambda r: (not r["input"]["own_mesh"], r["unknowns"]))
-    rows = [r | dict(solving=r["seconds"] - r["head_seconds"]) for r in rows]
-    header = ["setting", "unknowns", "cm²", "s", "GiB", "eeg", "mag"]
-    cells = [
-        [
-            *(r["label"], f"{r['unknowns']:,}", f"{r['cm2']:,.0f}"),
-            *(f"{r['solving']:.1f}", f"{r['gib']:.2f}", *_errors(r, ["eeg", "mag"])),
-        ]
-        for r in rows
-    ]
-    if any("finer" in row for row in rows):
-        header.append("eeg, against the finest")
-        for line, r in zip(cells, rows, strict=True):
-            line += _errors({} if "save" in r else r.get("against_finer", {}), ["eeg"])
-    text = table(header, cells)
-    for labels in ("n_patches=185", "n_patches=740"), ("normal", "n_patches=1480"):
-        small, large = (_find(rows, label=label) for label in labels)
-        if small and large:
-            size, time, memory = (
-                _ratio(large, small, key) for key in ("unknowns", "solving", "gib")
-            )
-            text += (
-                f"\nFrom {labels[0]} to {labels[1]}, {size} the unknowns take {time} "
-                f"the time and {memory} the memory.\n"
-            )
-    return text
+    return table(["head", "s", "GiB", *kinds], cells)
 
 
 def growth_table(rows: Rows) -> str:
     """Tabulate how our cost grows."""
     cells = [
-        [
-            r["label"],
-            f"{r['seconds']:.1f}",
-            f"{r['gib']:.2f}",
-            f"{r['result_gib']:.2f}",
-            sci(*r.get("eeg", ())),
-        ]
+        [r["label"], f"{r['seconds']:.1f}", f"{r['gib']:.2f}", f"{r['result_gib']:.2f}"]
         for r in rows
     ]
-    return table(["job", "s", "peak GiB", "GiB of one gain", "eeg"], cells)
+    return table(["job", "s", "peak GiB", "GiB of one gain"], cells)
 
 
 def stage_table(rows: Rows) -> str:
