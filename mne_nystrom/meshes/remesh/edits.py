@@ -222,9 +222,7 @@ def collapse_edges(
         if done == limit or used[a] or used[b] or d.fixed[b] == KEPT:
             continue
         # A vertex of the rim merges only along it.
-        beside = (
-            int(_side(d, a, b) >= 0) + int(_side(d, b, a) >= 0) if d.fixed[b] else 2
-        )
+        beside = (_side(d, a, b) >= 0) + (_side(d, b, a) >= 0) if d.fixed[b] else 2
         if d.fixed[b] and beside == 2:
             continue
         n = _gather(d, a, b)

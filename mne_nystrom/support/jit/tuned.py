@@ -16,6 +16,7 @@ from numba import types
 from numba.core import compiler
 from numba.core.caching import FunctionCache
 from numba.core.codegen import CPUCodeLibrary
+from numba.core.compiler_machinery import PassManager
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
@@ -33,8 +34,16 @@ _EXPECTED = (
     (FunctionCache.load_overload, "self sig target_context"),
     (FunctionCache.save_overload, "self sig data"),
     (compiler.Compiler.compile_extra, "self func"),
+    (compiler.Compiler.define_pipelines, "self"),
     (compiler.compile_extra, "typingctx targetctx func args return_type flags locals"),
 )
+# Passes over closures, comprehensions and whole-array expressions, which kernels lack.
+_IDLE = {
+    "inline_closure_likes",
+    "nopython_rewrites",
+    "with_lifting",
+    "inline_inlinables",
+}
 
 
 def _check_numba() -> None:
@@ -42,6 +51,8 @@ def _check_numba() -> None:
         found = list(inspect.signature(function).parameters.values())
         if [p.name for p in found if p.default is p.empty] != names.split():
             raise TypeError(f"{function.__qualname__} takes other arguments")
+    if PassManager("probe").passes != []:
+        raise TypeError("numba keeps its passes otherwise")
     if CPUCodeLibrary._finalized or compiler.Flags().no_compile:
         raise TypeError("numba has other defaults")
     cpu_target.options.parse_as_flags(compiler.Flags(), dict(_nrt=False))
@@ -84,6 +95,12 @@ class _Kernel(CPUDispatcher):
 
 class _Compiler(compiler.Compiler):
     """Optimises a kernel once, as a whole, and makes no machine code of its parts."""
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [p for p in pipeline.passes if p[0].name() not in _IDLE]
+        pipeline.finalize()
+        return [pipeline]
 
     def compile_extra(self, func: Any) -> Any:
         library = self.state.targetctx.codegen().create_library(func.__qualname__)
