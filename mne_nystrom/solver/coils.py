@@ -19,10 +19,10 @@ from .sharp import is_near, sharp_part
 from .system import SourceSystem
 
 MU_0 = 4e-7 * np.pi
-# In patch sizes. An array with a coil this close is on the scalp, and its patches are
-# refined further out still, so that a row hardly jumps where the refinement ends. A
-# helmet stays about 1.4 from the inner skull, and needs none.
-_ON_SCALP, _REFINED = 1.0, 1.5
+# In patch sizes: which coils get refined patches, and how far around them. An array on
+# the scalp, a quarter of which is within the last distance, needs more, or a row would
+# jump where the refinement ends. A helmet lies about 1.9 from the inner skull.
+_OF_A_HELMET, _OF_THE_SCALP, _ON_SCALP = (0.8, 1.0), (1.5, 1.5), 1.2
 
 
 class Coils(NamedTuple):
@@ -76,8 +76,11 @@ def coil_transfer(system: SourceSystem, coils: Coils, workers: Workers) -> Trans
 
     # On-scalp sensors come close enough to resolve more than the patches do.
     for i in system.facing:
-        if head.jumps[i] and is_near(head.bases[i], points, _ON_SCALP).any():
-            near = is_near(head.bases[i], points, _REFINED)
+        close = is_near(head.bases[i], points, _ON_SCALP)
+        if not (head.jumps[i] and close.any()):
+            continue
+        within, reach = _OF_THE_SCALP if close.mean() > 0.25 else _OF_A_HELMET
+        if (near := is_near(head.bases[i], points, within)).any():
             seen_by = partial(view, -head.reflection(i))
             transfer += sharp_part(
                 head.bases[i],
@@ -86,7 +89,7 @@ def coil_transfer(system: SourceSystem, coils: Coils, workers: Workers) -> Trans
                 seen_by,
                 GRAD_SINGLE,
                 sums.shape[0],
-                _REFINED,
+                reach,
             )
     return transfer.mixed(MU_0 * identity)
 
