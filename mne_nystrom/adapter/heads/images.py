@@ -11,11 +11,14 @@ import numpy as np
 from nibabel.spatialimages import SpatialImage
 
 from ...support.arrays import Array
+from ..log import warn
 
 #: A volume's file, or the volume as nibabel holds it.
 ImageLike: TypeAlias = str | os.PathLike[str] | SpatialImage
 
 _SUFFIXES = (".nii", ".nii.gz", ".mgz", ".mgh", ".mnc", ".mnc.gz", ".img", ".hdr")
+# Volumes that nibabel cannot read, such as 3D Slicer's own.
+_OTHERS = (".nrrd", ".nhdr", ".mha", ".mhd")
 _MM = np.diag([1e-3, 1e-3, 1e-3, 1])
 # NIfTI's codes for metres and micrometres.
 _UNITS = {1: 1.0, 3: 1e-6}
@@ -43,7 +46,9 @@ class Image:
 def is_image(given: object) -> bool:
     """Tell whether something is a volume, or has the name of a volume's file."""
     if isinstance(given, str | os.PathLike):
-        return os.fspath(given).lower().endswith(_SUFFIXES)
+        return os.fspath(given).lower().endswith(_SUFFIXES + _OTHERS)
+    if isinstance(given, np.ndarray):
+        return given.ndim == 3 and given.shape[2] > 3
     return isinstance(given, SpatialImage)
 
 
@@ -54,6 +59,8 @@ def read_image(given: ImageLike) -> Image:
         name = str(given)
         if not given.is_file():
             raise FileNotFoundError(f"There is no image {given}.")
+        if given.suffix.lower() in _OTHERS:
+            raise ValueError(f"Cannot read {given}. Export it as NIfTI (.nii.gz).")
     elif isinstance(given, SpatialImage):
         name = given.get_filename() or "the image"
     else:
@@ -105,12 +112,28 @@ def _affine(image: Any, name: str) -> Array:
             "again with the header of the MRI that it was made from."
         )
     nifti = isinstance(image.header, nib.Nifti1Header)
+    if _is_unoriented(image):
+        warn(
+            f"{name} stores no orientation, so its place is a guess, and left and "
+            "right may be swapped. Export it as NIfTI, with the header of the MRI that "
+            "it was made from."
+        )
     code = int(image.header["xyzt_units"]) % 8 if nifti else 0
     unit = _UNITS.get(code, 1e-3)
     # Some tools name another unit than the millimetres that they write.
     if not 0.005 < unit * np.abs(affine[:3, :3] * image.shape[:3]).max() < 2:
         unit = 1e-3
     return np.diag([unit, unit, unit, 1]) @ affine
+
+
+def _is_unoriented(image: Any) -> bool:
+    """Tell whether nibabel has made up the affine of an Analyze or NIfTI file."""
+    header = image.header
+    if not isinstance(header, nib.AnalyzeHeader) or not image.get_filename():
+        return False
+    if isinstance(header, nib.Nifti1Header):
+        return not (header["sform_code"] or header["qform_code"])
+    return np.allclose(image.affine, header.get_best_affine())
 
 
 def subject_image(folder: Path) -> Path:

@@ -29,6 +29,8 @@ HeadPosLike: TypeAlias = ArrayLike | FilePath | None
 
 # No head is so far from the origin of its helmet, in metres.
 _FAR = 0.5
+# Nor does it get this far from its usual place while it stays in the helmet.
+_ASTRAY = 0.05
 
 
 @dataclass(frozen=True)
@@ -160,6 +162,18 @@ def _report_inside(times: Array, inside: Array, scalp: Mesh, on_inside: str) -> 
         warn(message)
 
 
+def _report_astray(movement: Movement, inside: Array) -> None:
+    """Warn of positions such as a failed fit of the head coils leaves."""
+    origins = np.linalg.inv(movement.poses)[:, :3, 3]
+    apart = norm(origins - np.median(origins, axis=0))
+    if (astray := ~inside.any(axis=0) & (apart > _ASTRAY)).any():
+        warn(
+            f"{_at(movement.times[astray])} lies up to {1e3 * apart[astray].max():.0f} "
+            "mm from the median position. Unless the head left the helmet, the fit of "
+            "its coils failed: remove those rows."
+        )
+
+
 def mean_sensors(
     meg: Meg,
     declared: mne.Info,
@@ -190,6 +204,7 @@ def mean_sensors(
         skin = inner = head.ball(0.9 * norm(paths - head.centre).min())
     inside = _inside(skin, paths)
     _report_inside(movement.times, inside, skin, on_inside)
+    _report_astray(movement, inside)
 
     # Among the currents their field is not smooth, so nothing is fitted there.
     points, directions, owners = meg.coils

@@ -15,6 +15,7 @@ from mne_nystrom import (
     make_nystrom_solution,
     read_head,
 )
+from mne_nystrom.adapter.heads.images import read_image
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -183,3 +184,19 @@ def test_what_a_volume_marks(head):
 def test_bad_arguments(head, options, cause):
     with pytest.raises(ValueError, match=cause):
         head.with_tissue("a", lesion(CENTRE), 1.79, **options)
+
+
+@pytest.mark.parametrize("name", ["a.nii", "a.img"])
+def test_a_mask_that_stores_no_orientation(tmp_path, name):
+    kind = nib.Nifti1Image if name == "a.nii" else nib.AnalyzeImage
+    nib.save(kind(np.ones((8, 8, 8), np.uint8), None), tmp_path / name)
+    with pytest.warns(RuntimeWarning, match="left and right may be swapped"):
+        read_image(tmp_path / name)
+
+
+def test_a_mask_that_cannot_be_read(head, tmp_path):
+    (tmp_path / "a.seg.nrrd").write_text("NRRD0004\n")
+    with pytest.raises(ValueError, match="Export it as NIfTI"):
+        head.with_tissue("a", tmp_path / "a.seg.nrrd", 1.79)
+    with pytest.raises(TypeError, match="its affine with nibabel"):
+        head.with_tissue("a", np.ones((8, 8, 8)), 1.79)

@@ -192,6 +192,7 @@ def test_bad_arguments(original, head, monkeypatch, tmp_path):
         (dict(conductivity={"liquor": 1.8}), "unknown tissue"),
         (dict(bem=paths[:2]), "three surfaces"),
         (dict(bem=head), "three surfaces"),
+        (dict(bem="mri/T1.mgz"), "no image. Pass bem=.T1"),
         (dict(bem=holed), "plain layers"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -190,3 +190,22 @@ def test_the_record_and_the_error_map(ball_job):
     assert estimate_forward_error(*job, head_pos=rows)["grad"].data.max() < 1e-5
     with pytest.raises(ValueError, match="Pass the same as head_pos"):
         estimate_forward_error(*job)
+
+
+def test_a_position_astray_draws_a_warning(ball_job):
+    rows = wander(ball_job["info"], 5, 2, 2)[0]
+    rows[:, 0] = np.arange(5)
+    rows[3, 6] += 0.3
+    with pytest.warns(
+        RuntimeWarning, match=r"at 3 s lies up to \d+ mm from the median"
+    ):
+        make_forward_nystrom(**ball_job, head_pos=rows)
+
+
+def test_coils_on_the_scalp_over_shallow_sources(ball_solution):
+    info = make_info(sphere_points(12, 0.104), "mag")
+    src = make_src(shells(0.087, [3], 20))
+    job = dict(info=info, trans=None, src=src, bem=ball_solution)
+    rows, poses = wander(info, 4, 1, 10)
+    ours = make_forward_nystrom(**job, head_pos=rows)["sol"]["data"]
+    assert error(ours, by_hand(rows, poses, **job), False).max() < 1e-3

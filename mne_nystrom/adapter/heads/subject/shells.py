@@ -15,7 +15,7 @@ from ...log import logger, warn
 from ..bem_surfaces import check_conductivity, check_layers
 from ..frames import Frames
 from ..icosahedra import icosahedron
-from ..images import Image
+from ..images import Image, is_image
 from ..surface_input import Surfaces, gather
 from ..units import METRES, in_metres
 from ..walls import separate_walls
@@ -53,6 +53,11 @@ def load_shells(
     if bem is None and not has_bem(folder):
         logger.info(f"{folder / 'bem'} has no surfaces, so {option('bem', T1)} is used")
         return SubjectShells(shells_from_t1(folder, aseg))
+    if is_image(bem):
+        raise ValueError(
+            f"{option('bem')} takes surfaces, and no image. Pass {option('bem', T1)} "
+            f"to find them in {folder / 'mri' / 'T1.mgz'}."
+        )
     if isinstance(bem, Anatomy):
         if not bem.is_nested:
             raise ValueError(
