@@ -3,11 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from ..meshes.mesh import Mesh, join
-from ..support.arrays import Array
+from ..meshes.topology import label_groups
+from ..support.arrays import Array, norm
 from ..volumes.grid import Grid
-from ..volumes.labels import BRAIN, TISSUES, Labels
+from ..volumes.labels import BONE, BRAIN, TISSUES, Labels
 from ..volumes.shells import Shells, find_shells
 from .anatomy import Anatomy, Interface, Tissue
 from .brain import Brain, labelled_brain
@@ -15,6 +17,8 @@ from .brain import Brain, labelled_brain
 #: Stands for the tissue of a voxel that is not in the head.
 LEFT_OUT = "outside"
 _SAMPLES = 200_000
+# In an adult, the vault is where the skin is no further from the inner skull.
+_VAULT = 0.025
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +31,13 @@ class VoxelHead:
         In the frame of the labels' affine.
     fates : dict
         For each labelled tissue, the volume in m³ that each of the head's has of it.
+    opening : (float, array)
+        The area in m² and the centre of the largest opening in the vault, now closed.
     """
 
     anatomy: Anatomy
     fates: dict[str, dict[str, float]]
+    opening: tuple[float, Array]
 
 
 def build_head(labels: Labels) -> VoxelHead:
@@ -50,7 +57,7 @@ def build_head(labels: Labels) -> VoxelHead:
             tissues=(*anatomy.tissues, Tissue("eyes", 1.0)),
             interfaces=(*anatomy.interfaces, wall),
         )
-    return VoxelHead(anatomy, _fates(labels, shells, brain))
+    return VoxelHead(anatomy, _fates(labels, shells, brain), _opening(labels, shells))
 
 
 def _placed(labels: Labels, mesh: Mesh) -> Mesh:
@@ -58,6 +65,22 @@ def _placed(labels: Labels, mesh: Mesh) -> Mesh:
     turn = labels.affine[:3, :3] / labels.sizes
     moved = Mesh(mesh.rr @ turn.T + labels.affine[:3, 3], mesh.tris, mesh.name)
     return moved if np.linalg.det(turn) > 0 else moved.flipped()
+
+
+def _opening(labels: Labels, shells: Shells) -> tuple[float, Array]:
+    """Find the largest patch of the vault over which no voxel is bone."""
+    inner, reach = shells.inner, _VAULT * labels.scale
+    along = np.linspace(-reach / 4, reach, 60)[:, None, None]
+    rays = (inner.rr + along * inner.vertex_normals) / labels.sizes
+    bone = ndimage.map_coordinates(labels.mask(*BONE), rays.T, order=0).any(axis=1)
+    bare = ~bone & (shells.skin.closest(inner.rr).distance < reach)
+    tris = inner.tris[bare[inner.tris].all(axis=1)]
+    if not len(tris):
+        return 0.0, np.zeros(3)
+    groups = label_groups(len(inner.rr), tris[:, :2], tris[:, 1:])[tris[:, 0]]
+    areas = np.bincount(groups, norm(Mesh(inner.rr, tris).area_vectors))
+    centre = _placed(labels, inner).rr[tris[groups == areas.argmax()]].mean(axis=(0, 1))
+    return float(areas.max()), centre
 
 
 def _fates(labels: Labels, shells: Shells, brain: Brain) -> dict[str, dict[str, float]]:

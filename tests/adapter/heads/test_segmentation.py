@@ -78,9 +78,17 @@ def test_log_tells_the_frame_and_the_fate_of_each_tissue(built, image):
     assert "blood: folded in" in log
 
 
-def test_mirrored_oblique_and_unequal_voxels_give_the_same_head():
+def test_mirrored_oblique_and_unequal_voxels_and_a_craniectomy():
+    def opened(points):
+        labels, above = head_at(points), points[:, 2] > CENTRE[2]
+        flap = above & (np.linalg.norm((points - CENTRE)[:, :2], axis=1) < 12)
+        return np.where(flap & (labels > 6), 5, labels)
+
     axes = Rotation.from_rotvec([0.1, 1.5, -0.1]).as_matrix() * [1, -1, 1]
-    head = Head.from_segmentation(volume(voxel=(0.8, 1.3, 1), axes=axes), "simnibs")
+    with pytest.warns(
+        RuntimeWarning, match=r"opening of 3 cm² around \[[234], -[789], 3"
+    ):
+        head = Head.from_segmentation(volume(opened, (0.8, 1.3, 1), axes), "simnibs")
     assert min(agreement(head).values()) > 0.85
 
 

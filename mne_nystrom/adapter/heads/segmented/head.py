@@ -19,6 +19,9 @@ from ..tissues import Conductivities, check_tissue_conductivity, with_conductivi
 from .checks import check_same_head, name_voxels
 from .reading import LabelNames, Segmented, check_labels, read_numbers
 
+# A share of the inner skull: 7 cm² in an adult.
+_OPENING = 0.01
+
 
 def load_segmentation(
     image: Segmented,
@@ -110,6 +113,13 @@ def _report(head: VoxelHead, origin: str) -> None:
         ]
         done = "kept" if name in head.anatomy.names else "folded in"
         logger.info(f"    {name}: {done}; of {_cm3(whole)} cm³, {', '.join(parts)}")
+    area, centre = head.opening
+    if area > _OPENING * head.anatomy.inner_skull.area:
+        warn(
+            f"The skull in {origin} has an opening of {1e4 * area:.0f} cm² around "
+            f"{np.round(1e3 * centre).astype(int).tolist()} mm, which was closed. If "
+            "it is real, as after a craniectomy, open it again with Head.with_hole."
+        )
     brain = [head.fates.get(name, {}) for name in BRAIN]
     kept = sum(hosts.get(name, 0) for hosts in brain for name in (*BRAIN, "csf"))
     if (lost := 1 - kept / sum(sum(hosts.values()) for hosts in brain)) > 0.03:
