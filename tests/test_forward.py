@@ -20,6 +20,8 @@ from mne_nystrom.analytic import (
 )
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+# The surfaces of `source_spaces` reach through the skull on purpose.
+LOSES_CORTEX = pytest.mark.filterwarnings("ignore:Sources on a surface lie outside")
 
 
 @pytest.fixture(scope="module")
@@ -124,6 +126,7 @@ def assert_same_gain(fwd, expected, tolerance):
 @pytest.mark.parametrize(
     "kind", ["surface", "patched", "volume", "discrete", "mixed", "in_head"]
 )
+@LOSES_CORTEX
 def test_sources_are_mnes(ball_job, mne_bem, source_spaces, kind, mindist):
     job = ball_job | dict(src=source_spaces[kind], mindist=mindist)
     fwd = make_forward_nystrom(**job)
@@ -247,6 +250,7 @@ def mutable_parts(value):
 
 
 @pytest.mark.parametrize("kind, ieeg", [("patched", False), ("in_head", True)])
+@LOSES_CORTEX
 def test_arguments_are_neither_changed_nor_shared(ball, source_spaces, kind, ieeg):
     info = ball.info(seeg=[[0, 0, 0.05]], mag=sphere_points(4, 0.12))
     info["bads"] = ["mag0"]

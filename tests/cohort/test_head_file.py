@@ -1,7 +1,6 @@
 import damage
 import mne
 import numpy as np
-import pytest
 from scipy.io import savemat
 
 from mne_nystrom import Head, analytic, make_forward_nystrom, make_nystrom_solution
@@ -95,10 +94,12 @@ def test_memory_goes_by_the_head(study):
     folds = 1 + 0.2 * np.sin(400 * ball["rr"]).prod(axis=1, keepdims=True)
     layers = [Mesh(ball["rr"] * folds, ball["tris"]), *shells()]
     mne.write_bem_surfaces("folded-bem.fif", to_mne_surfaces(layers, [0.3] * 4))
+    layers[0] = Mesh(ball["rr"], ball["tris"])
+    mne.write_bem_surfaces("smooth-bem.fif", to_mne_surfaces(layers, [0.3] * 4))
     with_eye().save("eye-head.npz")
-    plain, eye, folded = (
+    plain, eye, smooth, folded = (
         process_memory(study / name, LibraryKeywords({}, {})) / 2**30
-        for name in ("a-bem.fif", "eye-head.npz", "folded-bem.fif")
+        for name in ("a-bem.fif", "eye-head.npz", "smooth-bem.fif", "folded-bem.fif")
     )
     assert 1 < plain < eye < 2.5
-    assert folded == pytest.approx(4)
+    assert smooth + 0.2 < folded < 4

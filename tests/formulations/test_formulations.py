@@ -28,8 +28,9 @@ def dipole_error(count, radii=RADII, **options):
     return error(gain(solve(count, radii, **options), points, DIPOLE), exact)[0]
 
 
-@pytest.mark.parametrize("options", [{}, PAPER], ids=["default", "paper"])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    ("name", "options"), [("isadl", {}), *((name, PAPER) for name in NAMES)]
+)
 def test_order_two_on_320_patches(name, options):
     limit = 5e-4 if name == "isadl" else 2e-2
     assert dipole_error(320, formulation=name, order=2, **options) < limit

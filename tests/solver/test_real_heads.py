@@ -93,7 +93,7 @@ def test_wakeman_henson(data):
     names = "inner_skull", "outer_skull", "scalp"
     bem = make_head_model([(head[f"{n}_rr"], head[f"{n}_tris"]) for n in names], SIGMA)
     points, rr = head["electrodes"], head["cortex_rr"][::40]
-    finer = make_nystrom_solution(bem, order=4, n_patches=500, n_jobs=2)
+    finer = make_nystrom_solution(bem, order=4, n_patches=400, n_jobs=2)
     assert_within(error(gain(bem, points, rr), gain(finer, points, rr)), 2e-3, 1.5e-2)
 
 

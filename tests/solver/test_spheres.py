@@ -1,6 +1,6 @@
 """The default resolution against exact solutions."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ from mne_nystrom import analytic, make_head_model, make_nystrom_solution
 FOUR = (0.085, 0.087, 0.092, 0.1), (0.33, 1.79, 0.01, 0.43)
 
 
+@lru_cache(2)
 def solve(radii=RADII, sigma=SIGMA, irregular=True, **options):
     surfaces = analytic.make_sphere_surfaces(radii, sigma, irregular=irregular)
     return make_nystrom_solution(surfaces, n_jobs=2, **options)

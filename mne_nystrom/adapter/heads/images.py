@@ -159,3 +159,11 @@ def surface_ras(image: Image) -> Array:
 def scanner_to_mri(folder: Path) -> Array:
     """Return the move, in metres, from scanner RAS to a subject's MRI frame."""
     return surface_ras(read_image(subject_image(folder)))
+
+
+def is_scan(values: Array, share: float) -> bool:
+    """Tell whether voxels have many values, and over `share` differ from the next."""
+    sample = values[:, ::4, ::4]
+    changes = np.count_nonzero((sample[1:] != sample[:-1]) & (sample[1:] != 0))
+    restless = changes > share * np.count_nonzero(sample)
+    return bool(restless and len(np.unique(sample)) > 16)

@@ -202,7 +202,7 @@ def halved(head):
 
 def merged(head):
     a, b = head[:2]
-    return [Mesh(np.r_[a.rr, b.rr], np.r_[a.tris, b.tris + len(a.rr)])]
+    return [Mesh(np.r_[a.rr, b.rr + [0.25, 0, 0]], np.r_[a.tris, b.tris + len(a.rr)])]
 
 
 @pytest.mark.parametrize("repair", [False, True])

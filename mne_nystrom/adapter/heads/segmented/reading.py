@@ -8,10 +8,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ....support.arrays import Array, norm
+from ....support.arrays import norm
 from ....support.wording import option
 from ....volumes.labels import CONVENTIONS, TISSUES, Numbers
-from ..images import Image, ImageLike, read_image
+from ..images import Image, ImageLike, is_scan, read_image
 
 #: A label volume, SimNIBS's folder, or a probability map for each number from 1 up.
 Segmented: TypeAlias = ImageLike | Sequence[ImageLike]
@@ -80,7 +80,7 @@ def read_numbers(image: Segmented) -> Image:
             f"{read.name} is one probability map, not a volume of labels. Pass the "
             "maps of all tissues as a list."
         )
-    if fractions or low < 0 or high >= _MOST_LABELS or is_scan(whole):
+    if fractions or low < 0 or high >= _MOST_LABELS or is_scan(whole, 0.4):
         raise ValueError(
             f"{read.name} holds intensities, as a T1 does, not labels of tissues. "
             "Segment it first, with SimNIBS, SPM or ROAST. If labels were resampled, "
@@ -88,15 +88,6 @@ def read_numbers(image: Segmented) -> Image:
         )
     kind = np.min_scalar_type(int(high))
     return Image(whole.astype(kind, copy=False), read.affine, read.name)
-
-
-def is_scan(values: Array) -> bool:
-    """Tell whether voxels have many values and often differ from the next."""
-    sample = values[:, ::4, ::4]
-    changes = np.count_nonzero((sample[1:] != sample[:-1]) & (sample[1:] != 0))
-    return bool(
-        changes > 0.4 * np.count_nonzero(sample) and len(np.unique(sample)) > 16
-    )
 
 
 def _final_tissues(folder: Path) -> Path:

@@ -14,7 +14,7 @@ from ....readers.freesurfer import is_freesurfer
 from ....support.arrays import Array
 from ....support.wording import list_names, option
 from ...log import logger, warn
-from ..images import Image, read_image, scanner_to_mri, surface_ras
+from ..images import Image, is_scan, read_image, scanner_to_mri, surface_ras
 from ..surface_input import InputSurface, gather
 
 #: The files in ``bem``, inner to outer.
@@ -148,19 +148,14 @@ def read_aseg(folder: Path) -> Aseg:
             labels = np.where(np.isin(labels, part), np.uint8(label), labels)
     segmentation = Segmentation.from_labels(labels, from_scanner @ image.affine)
     # An image of intensities has every value, and many that label no part of a brain.
-    if segmentation.brain.sum() <= 0.2 * np.count_nonzero(labels) or _is_image(labels):
+    if segmentation.brain.sum() <= 0.2 * np.count_nonzero(labels) or is_scan(
+        labels, 0.6
+    ):
         raise ValueError(
             f"{path} does not hold FreeSurfer's labels of a brain. Put the aseg.mgz "
             "of recon-all there."
         )
     return Aseg(segmentation, path, from_scanner, sides)
-
-
-def _is_image(labels: Array) -> bool:
-    """Tell whether most voxels differ from their neighbours, as no labels do."""
-    sample = labels[:, ::4, ::4]
-    changes = np.count_nonzero((sample[1:] != sample[:-1]) & (sample[1:] != 0))
-    return bool(changes > 0.6 * np.count_nonzero(sample))
 
 
 def read_hemispheres(
