@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from ..meshes.crossings import find_crossings
 from ..meshes.mesh import Mesh, join
 from ..meshes.smooth import SmoothSurface
 from ..support.arrays import Array, dot, unit
@@ -35,6 +36,8 @@ _STEP, _ADULT, _LEAST_STEP = 1e-3, 0.066, 0.7e-3
 _PIAL_BLUR, _LABEL_BLUR, _WHITE_BLUR = 0.85, 0.6, 0.85
 # The least CSF under a subject's inner skull, and under one that follows the labels.
 _UNDER_SKULL, _UNDER_LABELS = 1.0, 0.25
+# What that is widened to, in turn, where the two still cross.
+_RETREATS = 0.7, 1.2, 1.8, 1.8
 # The smallest island or pocket that is kept, and the smallest cavity.
 _SPECK, _CAVITY = 50, 500
 
@@ -141,7 +144,7 @@ def build_brain(
             white += grid.filled_by(mesh)
         if whites:
             white = np.clip(white, 0, 1 - shares(aseg.nuclei | aseg.ventricles))
-    return _meshed(grid, level, white, np.count_nonzero(cavity) * grid.step**3)
+    return _meshed(grid, level, skull, white, np.count_nonzero(cavity) * grid.step**3)
 
 
 def labelled_brain(labels: Labels, skull: Mesh) -> Brain:
@@ -156,7 +159,7 @@ def labelled_brain(labels: Labels, skull: Mesh) -> Brain:
     level = _capped(grid, level, skull, _UNDER_LABELS)
     both = all(name in labels.volumes for name in BRAIN)
     white = labels.shares(grid, labels.mask("white")) if both else None
-    return _meshed(grid, without_specks(parted(level), _SPECK), white)
+    return _meshed(grid, without_specks(parted(level), _SPECK), skull, white)
 
 
 def _step(skull: Mesh) -> float:
@@ -194,11 +197,28 @@ def _capped(grid: Grid, level: Array, skull: Mesh, gap: float) -> Array:
     return capped
 
 
-def _meshed(grid: Grid, level: Array, white: Array | None, cavity: float = 0) -> Brain:
+def _clear_of(skull: Mesh, grid: Grid, level: Array) -> list[Mesh]:
+    """Mesh the brain's `level`, lowering it in place wherever it would cross `skull`.
+
+    A ridge of the skull can cut through a triangle between voxels that lie below it.
+    """
+    for gap in _RETREATS:
+        if not (found := _pieces(grid, level, "brain")):
+            raise ValueError("None of the brain lies inside the inner skull.")
+        if not len(places := find_crossings(join(found), skull).points):
+            break
+        voxels = np.flatnonzero(ndimage.binary_dilation(grid.around_points(places) > 0))
+        points = grid.centres(voxels)
+        depth = skull.closest(points).distance / grid.step * skull.contains(points)
+        level.flat[voxels] = np.minimum(level.flat[voxels], depth - gap)
+    return found
+
+
+def _meshed(
+    grid: Grid, level: Array, skull: Mesh, white: Array | None, cavity: float = 0
+) -> Brain:
     """Mesh the brain's `level`, and the shares of `white` matter within it."""
-    found = _pieces(grid, level, "brain")
-    if not found:
-        raise ValueError("None of the brain lies inside the inner skull.")
+    found = _clear_of(skull, grid, level)
     outer = join([piece for piece in found if piece.volume > 0], "brain")
     pockets = tuple(piece for piece in found if piece.volume < 0)
     if white is not None:

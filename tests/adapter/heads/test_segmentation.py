@@ -221,6 +221,14 @@ def test_subject_gives_the_frame_and_the_caller_the_conductivities(image, tmp_pa
         Head.from_segmentation(other, "simnibs", **options)
 
 
+def test_a_real_brain_stays_clear_of_the_ridges_of_its_skull(data):
+    path = data / "segmented" / "ernie-tissues.nii.gz"
+    anatomy = Head.from_segmentation(path, "simnibs")._anatomy
+    for i, j in anatomy.neighbours():
+        meshes = (anatomy.interfaces[k].mesh for k in (i, j))
+        assert not len(find_crossings(*meshes).pairs)
+
+
 def test_real_segmentations_fit_their_own_convention_and_subject_only(data):
     ernie = named(data / "segmented" / "ernie-tissues.nii.gz", "simnibs")
     assert len(ernie.balls("eyes")) == 2
