@@ -1,5 +1,6 @@
 """The Forward is MNE's own in all but its numbers, whatever form the input takes."""
 
+import warnings
 from copy import deepcopy
 
 import mne
@@ -20,8 +21,12 @@ from mne_nystrom.analytic import (
 )
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-# The surfaces of `source_spaces` reach through the skull on purpose.
-LOSES_CORTEX = pytest.mark.filterwarnings("ignore:Sources on a surface lie outside")
+
+
+@pytest.fixture
+def losing_cortex():
+    """The surfaces of `source_spaces` reach through the skull on purpose."""
+    warnings.filterwarnings("ignore", "Sources on a surface lie outside")
 
 
 @pytest.fixture(scope="module")
@@ -126,7 +131,7 @@ def assert_same_gain(fwd, expected, tolerance):
 @pytest.mark.parametrize(
     "kind", ["surface", "patched", "volume", "discrete", "mixed", "in_head"]
 )
-@LOSES_CORTEX
+@pytest.mark.usefixtures("losing_cortex")
 def test_sources_are_mnes(ball_job, mne_bem, source_spaces, kind, mindist):
     job = ball_job | dict(src=source_spaces[kind], mindist=mindist)
     fwd = make_forward_nystrom(**job)
@@ -250,7 +255,7 @@ def mutable_parts(value):
 
 
 @pytest.mark.parametrize("kind, ieeg", [("patched", False), ("in_head", True)])
-@LOSES_CORTEX
+@pytest.mark.usefixtures("losing_cortex")
 def test_arguments_are_neither_changed_nor_shared(ball, source_spaces, kind, ieeg):
     info = ball.info(seeg=[[0, 0, 0.05]], mag=sphere_points(4, 0.12))
     info["bads"] = ["mag0"]
