@@ -36,6 +36,9 @@ _BESIDE = 2.0
 _MAX_ROUGHNESS = 0.025
 # ... and with no deep folds to follow, they can be this much larger than a cortex's.
 _ROUGH_EDGE = 2.0
+# The most growth around such a brain, whose skull is rough too. At 1.3, the median
+# error on NFT's template doubles.
+_ROUGH_GROWTH = 1.4
 
 
 class HeadFit(NamedTuple):
@@ -76,7 +79,8 @@ def fit_head(
     edges = flat_edges(anatomy, chosen, goals.flat_edge)
     edges |= flat_edges(anatomy, rough, _ROUGH_EDGE * goals.flat_edge)
     if rough or anatomy.folded:
-        goals = replace(goals, growth=min(goals.growth, goals.beside_flat))
+        most = _ROUGH_GROWTH if rough else goals.beside_flat
+        goals = replace(goals, growth=min(goals.growth, most))
 
     def curved() -> list[SurfaceFit]:
         # Resampling needs these trees last, so a spare worker can have them ready.
