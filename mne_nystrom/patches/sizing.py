@@ -52,7 +52,7 @@ class PatchGoals:
     outer : float
         How much larger the patches of an outer shell are, unless a layer is thin.
     beside_flat : float
-        The most `growth` around a brain on flat triangles, each of which costs time
+        The most `growth` around a folded brain, each of whose triangles costs time
         in proportion to the patches.
     """
 
