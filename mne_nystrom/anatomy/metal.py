@@ -20,10 +20,15 @@ def find_metals(anatomy: Anatomy) -> frozenset[int]:
     return frozenset(k for k in high if anatomy.walls({k}))
 
 
+def _ordinary(anatomy: Anatomy, metals: frozenset[int]) -> set[int]:
+    """Return the tissues that conduct, and are no metal."""
+    return {*filter(anatomy.conducts, range(len(anatomy.tissues)))} - metals
+
+
 def solved_conductivity(anatomy: Anatomy) -> tuple[float, ...]:
     """Return the conductivities, with each metal's held to what can be resolved."""
     sigma, metals = list(anatomy.conductivity), find_metals(anatomy)
-    ordinary = {*filter(anatomy.conducts, range(len(sigma)))} - metals
+    ordinary = _ordinary(anatomy, metals)
     if not any(i.front == OUTSIDE and i.behind in ordinary for i in anatomy.interfaces):
         return tuple(sigma)  # a skin of metal sets the size of every potential
     for metal in metals:
@@ -36,7 +41,7 @@ def solved_conductivity(anatomy: Anatomy) -> tuple[float, ...]:
 def check_metals(anatomy: Anatomy, flat: Collection[int]) -> None:
     """Raise for a metal that cannot be solved, given the `flat` interfaces."""
     metals = find_metals(anatomy)
-    ordinary = {*filter(anatomy.conducts, range(len(anatomy.tissues)))} - metals
+    ordinary = _ordinary(anatomy, metals)
     for metal in sorted(metals):
         name, sigma = anatomy.names[metal], anatomy.conductivity[metal]
         subject = f"The tissue {name!r} conducts as a metal, at {sigma:g} S/m, and"

@@ -11,7 +11,7 @@ from ..meshes.faults import Change, Fault, millimetres
 from ..meshes.mesh import Mesh
 from ..meshes.repair.mending import Mended, check_inversions, mend, moves
 from ..meshes.repair.tidy import width
-from ..meshes.topology import label_groups, one_of_each
+from ..meshes.topology import label_pieces, one_of_each
 from ..support.arrays import Array, dot, norm
 from ..support.workers import SERIAL, Workers
 from .gaps import wrong_share
@@ -170,7 +170,7 @@ def _pair_faults(inner: Mesh, outer: Mesh) -> list[Fault]:
     pairs, points = find_crossings(inner, outer)
     if len(pairs):
         tris = inner.tris[pairs[:, 0]]
-        group = label_groups(len(inner.rr), tris[:, :2], tris[:, 1:])[tris[:, 0]]
+        group = label_pieces(len(inner.rr), tris)
         problem = f"crosses or touches the {outer.name}"
         places = points[one_of_each(group)]
         if (share := wrong_share(inner, outer)) <= _MAX_WRONG:

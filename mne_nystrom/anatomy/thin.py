@@ -11,7 +11,7 @@ import numpy as np
 
 from ..meshes.faults import millimetres
 from ..meshes.mesh import Mesh
-from ..meshes.topology import Sides, label_groups
+from ..meshes.topology import Sides, label_pieces
 from ..support.arrays import dot, norm
 from .anatomy import OUTSIDE, Anatomy
 
@@ -74,7 +74,7 @@ def _sheets(anatomy: Anatomy) -> Iterator[_Sheet]:
 def _slenderest(mesh: Mesh) -> tuple[float, float]:
     """Return the width and the slenderness of a closed mesh's most slender piece."""
     tris = mesh.tris
-    pieces = label_groups(len(mesh.rr), tris[:, :2], tris[:, 1:])[tris[:, 0]]
+    pieces = label_pieces(len(mesh.rr), tris)
     areas = np.bincount(pieces, norm(mesh.area_vectors))
     volumes = np.bincount(pieces, dot(mesh.rr[tris[:, 0]], mesh.area_vectors)) / 3
     widths = np.sqrt(areas / 2)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..meshes.mesh import Mesh, join
-from ..meshes.topology import label_groups
+from ..meshes.topology import label_pieces
 from ..support.arrays import Array, norm
 from ..volumes.grid import Grid
 from ..volumes.labels import BONE, BRAIN, TISSUES, Labels
@@ -77,7 +77,7 @@ def _opening(labels: Labels, shells: Shells) -> tuple[float, Array]:
     tris = inner.tris[bare[inner.tris].all(axis=1)]
     if not len(tris):
         return 0.0, np.zeros(3)
-    groups = label_groups(len(inner.rr), tris[:, :2], tris[:, 1:])[tris[:, 0]]
+    groups = label_pieces(len(inner.rr), tris)
     areas = np.bincount(groups, norm(Mesh(inner.rr, tris).area_vectors))
     centre = _placed(labels, inner).rr[tris[groups == areas.argmax()]].mean(axis=(0, 1))
     return float(areas.max()), centre

@@ -72,7 +72,7 @@ class Compressed(DL):
         self.smooth = kind(conductor.curved_part(), workers)
         self.tolerance = TOLERANCE / (3 if bases[self.others[0]].order > 3 else 1)
         self.driven = replace(conductor, sigma=self.smooth.driven.sigma)
-        flat = [basis for basis in bases if isinstance(basis, FlatBasis)]
+        self.flat_bases = flat = [b for b in bases if isinstance(b, FlatBasis)]
         mesh, counts = (
             join([basis.mesh for basis in flat]),
             [basis.size for basis in flat],
@@ -190,12 +190,12 @@ class Compressed(DL):
             return self.own.on_grid(y), self.reflected.transpose_times(y)
 
         nodes, back = zip(*workers.map(layers, range(len(groups)), ""), strict=True)
-        flat = [b for b in self.conductor.bases if isinstance(b, FlatBasis)]
         pairs = [*zip(groups, nodes, strict=True)]
-        field = FlatField(flat, self.roots, self.own.charges, pairs)
+        field = FlatField(self.flat_bases, self.roots, self.own.charges, pairs)
+        reflected = np.hstack(back).T
         cuts, finished = np.cumsum([basis.size for basis in self.incident])[:-1], []
         for transfer, own in zip(transfers, np.split(mixing, ends[:-1]), strict=True):
-            parts = np.split(own @ np.hstack(back).T, cuts, axis=1)
+            parts = np.split(own @ reflected, cuts, axis=1)
             transfer += Transfer.from_surfaces(self.incident, GRAD_SINGLE, parts)
             finished.append(transfer + Transfer({field: own}))
         return finished

@@ -7,6 +7,7 @@ convolution. What it lacks is zero beyond c, and is stored in strips. Everything
 matrix product, so many vectors go through at about BLAS's speed.
 """
 
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -254,7 +255,7 @@ class GridSums:
         self.charges = grid = Charges(points, charges)
         self.near = grid.near(points, moments, exact, workers)
         makers = [grid.spread, lambda: grid.gather(points, moments)]
-        self._spread, self._gather = workers.map(lambda make: make(), makers, "")
+        self._spread, self._gather = workers.map(call, makers, "")
 
     @property
     def nbytes(self) -> int:

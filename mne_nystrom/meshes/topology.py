@@ -17,6 +17,11 @@ def label_groups(size: int, first: Array, second: Array) -> Array:
     return connected_components(coo_matrix(links, (size, size)), directed=False)[1]
 
 
+def label_pieces(size: int, tris: Array) -> Array:
+    """Label triangles on `size` vertices, alike where shared vertices join them."""
+    return label_groups(size, tris[:, :2], tris[:, 1:])[tris[:, 0]]
+
+
 def one_of_each(labels: Array) -> Array:
     """Return the index at which each label first occurs."""
     return np.unique(labels, return_index=True)[1]

@@ -8,7 +8,7 @@ from scipy.spatial import ConvexHull
 from .mesh import Mesh
 from .repair.artefacts import without_steps
 from .rims import rim_edges
-from .topology import label_groups
+from .topology import label_pieces
 
 # Areas over that of a ball, or of the convex hull.
 _SMOOTH, _VERY_FOLDED = 1.15, 1.4
@@ -42,7 +42,7 @@ def is_folded(mesh: Mesh, in_csf: bool) -> bool:
     if folding(mesh) <= _VERY_FOLDED:
         return False
     tris = mesh.tris
-    labels = label_groups(len(mesh.rr), tris[:, :2], tris[:, 1:])[tris[:, 0]]
+    labels = label_pieces(len(mesh.rr), tris)
     pieces = np.unique(labels)
     return len(pieces) == 1 or any(
         folding(mesh.part(labels == piece)) > _VERY_FOLDED for piece in pieces

@@ -126,7 +126,7 @@ class Grid:
         values = np.where(
             values > 0, np.maximum(values, 0.01), np.minimum(values, -0.01)
         )
-        rr, tris, *_ = igl.marching_cubes(  # before 2.6.3, nothing follows the two
+        rr, tris, *_ = igl.marching_cubes(
             -values, self.centres(used), numbers[cubes], 0.0
         )
         mesh = Mesh(rr, tris)

@@ -12,7 +12,7 @@ from ...meshes.crossings import find_crossings
 from ...meshes.mesh import Mesh, join
 from ...meshes.repair.artefacts import without_artefacts
 from ...meshes.repair.tidy import width
-from ...meshes.topology import label_groups
+from ...meshes.topology import label_pieces
 from ...support.wording import option
 from ..log import logger, warn
 from .frames import Frames
@@ -126,7 +126,7 @@ def _unit(name: str, given: InputSurface, anatomy: Anatomy, frames: Frames) -> s
 def _pieces(mesh: Mesh) -> list[Mesh]:
     """Part a mesh into what hangs together, by its vertices' numbers or positions."""
     tris = np.unique(mesh.rr, axis=0, return_inverse=True)[1].ravel()[mesh.tris]
-    labels = label_groups(len(mesh.rr), tris[:, :2], tris[:, 1:])[tris[:, 0]]
+    labels = label_pieces(len(mesh.rr), tris)
     return [mesh.part(labels == label) for label in np.unique(labels)]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...meshes.faults import millimetres
 from ...meshes.mesh import Mesh
 from ...meshes.repair.tidy import width
-from ...meshes.topology import label_groups
+from ...meshes.topology import label_pieces
 from ...support.arrays import norm
 from ..log import logger, warn
 from .surface_input import InputSurface
@@ -39,11 +39,11 @@ def separate_walls(given: Sequence[InputSurface]) -> list[InputSurface]:
 def _walls(mesh: Mesh) -> list[Mesh]:
     """Return a mesh's walls from the outside in, or else the mesh itself."""
     tris = mesh.tris
-    labels = label_groups(len(mesh.rr), tris[:, :2], tris[:, 1:])[tris[:, 0]]
+    labels = label_pieces(len(mesh.rr), tris)
     if labels.min() == labels.max() or not np.isfinite(mesh.rr).all():
         return [mesh]
     tris = mesh.welded().tris  # STL shares no vertices
-    labels = label_groups(len(mesh.rr), tris[:, :2], tris[:, 1:])[tris[:, 0]]
+    labels = label_pieces(len(mesh.rr), tris)
     areas = np.bincount(labels, norm(mesh.area_vectors))
     large = np.flatnonzero(areas > _WALL * areas.max())
     if len(large) < 2:

@@ -8,7 +8,7 @@ from ...support.arrays import Array, norm
 from ...support.progress import step
 from ..faults import Change, Fault, millimetres
 from ..mesh import RESOLUTION, Mesh
-from ..topology import Sides, label_groups, misoriented, one_of_each
+from ..topology import Sides, label_groups, label_pieces, misoriented, one_of_each
 from .fairing import faired, untangled, usual_edge
 from .holes import filled, find_rims, hole_area, hole_width
 from .inversions import find_inversions
@@ -154,7 +154,7 @@ def _one_sheet(mesh: Mesh, changes: list[Change]) -> Mesh:
     if keep.all() or not keep.any():
         return mesh
     gone, areas = mesh.tris[~keep], norm(mesh.area_vectors[~keep])
-    part = label_groups(len(mesh.rr), gone[:, :2], gone[:, 1:])[gone[:, 0]]
+    part = label_pieces(len(mesh.rr), gone)
     samples = one_of_each(part)
     samples = samples[np.argsort(-np.bincount(part, areas)[part[samples]])]
     action = (
