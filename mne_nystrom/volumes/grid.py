@@ -35,11 +35,6 @@ class Grid:
         high = np.ceil(points.max(axis=0) / step) + margin
         return cls(low * step, step, tuple(int(n) for n in high - low + 1))
 
-    @property
-    def far_corner(self) -> Array:
-        """The centre of the last voxel."""
-        return self.origin + self.step * (np.array(self.shape) - 1)
-
     def centres(self, voxels: Array) -> Array:
         """Return the positions of the voxels with the given flat numbers."""
         return self.origin + self.step * np.stack(

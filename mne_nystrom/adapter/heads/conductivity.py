@@ -28,9 +28,8 @@ _IN_MILLI = [(_HIGHEST, 900.0), (1300.0, 2100.0)]
 
 
 def published_conductivity(names: Sequence[str]) -> list[float]:
-    """Return that of each tissue of a head; beside spongy bone, skull is compact."""
-    table = PUBLISHED | (dict(skull=COMPACT) if "spongy" in names else {})
-    return [table[name] for name in names]
+    """Return that of each tissue of a head."""
+    return [PUBLISHED[name] for name in names]
 
 
 def warn_of_wrong_unit(conductivity: Iterable[float], metal: bool = False) -> None:
